@@ -1,0 +1,104 @@
+package rules
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// forever is where RFC 9111, section 1.2.2, caps a number of seconds.
+const forever = (1 << 31) * time.Second
+
+type directive struct{ name, argument string }
+
+// directives holds a message's Cache-Control in order. Of two with one name,
+// the first counts.
+type directives []directive
+
+func cacheControl(h http.Header) directives {
+	var parsed directives
+	for _, item := range listItems(h, "Cache-Control") {
+		name, argument, _ := strings.Cut(item, "=")
+		parsed = append(parsed, directive{strings.ToLower(strings.TrimSpace(name)), unquote(argument)})
+	}
+	return parsed
+}
+
+func (d directives) argument(name string) (string, bool) {
+	for _, each := range d {
+		if each.name == name {
+			return each.argument, true
+		}
+	}
+	return "", false
+}
+
+func (d directives) has(names ...string) bool {
+	for _, name := range names {
+		if _, ok := d.argument(name); ok {
+			return true
+		}
+	}
+	return false
+}
+
+// seconds returns a directive's duration. A malformed one reads as zero, which
+// errs towards asking the origin.
+func (d directives) seconds(name string) (time.Duration, bool) {
+	argument, present := d.argument(name)
+	duration, _ := deltaSeconds(argument)
+	return duration, present
+}
+
+func deltaSeconds(digits string) (time.Duration, bool) {
+	if digits == "" || strings.Trim(digits, "0123456789") != "" {
+		return 0, false
+	}
+	n, err := strconv.ParseInt(digits, 10, 32)
+	if err != nil {
+		return forever, true
+	}
+	return time.Duration(n) * time.Second, true
+}
+
+// listItems splits every line of a header at the commas outside quotes.
+func listItems(h http.Header, name string) []string {
+	var items []string
+	add := func(item string) {
+		if item = strings.TrimSpace(item); item != "" {
+			items = append(items, item)
+		}
+	}
+	for _, line := range h[name] {
+		start, quoted := 0, false
+		for i := 0; i < len(line); i++ {
+			switch c := line[i]; {
+			case c == '\\' && quoted:
+				i++
+			case c == '"':
+				quoted = !quoted
+			case c == ',' && !quoted:
+				add(line[start:i])
+				start = i + 1
+			}
+		}
+		add(line[start:])
+	}
+	return items
+}
+
+func unquote(s string) string {
+	if len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' {
+		return s[1 : len(s)-1]
+	}
+	return s
+}
+
+func date(h http.Header, name string) (time.Time, bool) {
+	if len(h[name]) != 1 {
+		return time.Time{}, false
+	}
+	t, err := http.ParseTime(h[name][0])
+	return t, err == nil
+}

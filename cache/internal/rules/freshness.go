@@ -1,0 +1,114 @@
+package rules
+
+import (
+	"net/http"
+	"slices"
+	"time"
+)
+
+// A reply that names no lifetime stays fresh for a tenth of the time since it
+// last changed (RFC 9111, section 4.2.2), and at most this long.
+const maxHeuristicLifetime = 24 * time.Hour
+
+// clockSlack is how far the clock may step back before ages mean nothing.
+const clockSlack = time.Minute
+
+// Age returns how old e is. If the clock is now well before e was received,
+// the age is unknown and ok is false.
+func (e *Entry) Age(now time.Time) (age time.Duration, ok bool) {
+	resident := now.Sub(e.Received)
+	return e.InitialAge + min(max(resident, 0), forever), resident > -clockSlack
+}
+
+// Fresh reports whether e may answer a request without asking the origin.
+func (e *Entry) Fresh(request http.Header, now time.Time) bool {
+	age, known := e.Age(now)
+	if !known || e.alwaysAsks() {
+		return false
+	}
+	asked := cacheControl(request)
+	if asked.has("no-cache") || len(asked) == 0 && slices.Contains(listItems(request, "Pragma"), "no-cache") {
+		return false
+	}
+	if limit, ok := asked.seconds("max-age"); ok && age >= limit {
+		return false
+	}
+	margin, _ := asked.seconds("min-fresh")
+	if age+margin < e.Lifetime {
+		return true
+	}
+	argument, acceptsStale := asked.argument("max-stale")
+	tolerance, _ := deltaSeconds(argument)
+	return acceptsStale && e.mayGoStale() && (argument == "" || age-e.Lifetime <= tolerance)
+}
+
+// StandsIn reports whether e may answer, stale, while the origin is down.
+func (e *Entry) StandsIn(now time.Time) bool {
+	if e.alwaysAsks() {
+		return false
+	}
+	age, _ := e.Age(now)
+	if limit, ok := cacheControl(e.Header).seconds("stale-if-error"); ok && age-e.Lifetime > limit {
+		return false
+	}
+	return e.mayGoStale()
+}
+
+// OriginFailed reports whether a status says that the origin is down, rather
+// than anything about the file.
+func OriginFailed(status int) bool {
+	switch status {
+	case http.StatusInternalServerError, http.StatusBadGateway,
+		http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		return true
+	}
+	return false
+}
+
+// OnlyIfCached reports whether a request forbids asking the origin.
+func OnlyIfCached(request http.Header) bool { return cacheControl(request).has("only-if-cached") }
+
+func (e *Entry) alwaysAsks() bool { return e.Gated || e.Live || e.Invalid }
+
+func (e *Entry) mayGoStale() bool {
+	return !cacheControl(e.Header).has("no-cache", "must-revalidate", "proxy-revalidate", "s-maxage")
+}
+
+// lifetime is RFC 9111, section 4.2.1.
+func lifetime(status int, h http.Header, received time.Time) time.Duration {
+	told := cacheControl(h)
+	if told.has("no-cache") {
+		return 0
+	}
+	for _, name := range [...]string{"s-maxage", "max-age"} {
+		if seconds, ok := told.seconds(name); ok {
+			return seconds
+		}
+	}
+	sent := dateOr(h, received)
+	if _, present := h["Expires"]; present {
+		expires, _ := date(h, "Expires") // a malformed date is in the past
+		return min(max(expires.Sub(sent), 0), forever)
+	}
+	if changed, ok := date(h, "Last-Modified"); ok && (cacheableByDefault(status) || told.has("public")) {
+		return min(max(sent.Sub(changed)/10, 0), maxHeuristicLifetime)
+	}
+	return 0
+}
+
+// initialAge is RFC 9111, section 4.2.3.
+func initialAge(h http.Header, asked, received time.Time) time.Duration {
+	var claimed time.Duration
+	if ages := listItems(h, "Age"); len(ages) > 0 {
+		claimed, _ = deltaSeconds(ages[0])
+	}
+	apparent := min(received.Sub(dateOr(h, received)), forever)
+	return max(apparent, claimed+max(received.Sub(asked), 0))
+}
+
+func dateOr(h http.Header, fallback time.Time) time.Time {
+	if sent, ok := date(h, "Date"); ok {
+		return sent
+	}
+	return fallback
+}

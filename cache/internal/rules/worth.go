@@ -1,0 +1,75 @@
+package rules
+
+import (
+	"net/http"
+	"path"
+	"strings"
+)
+
+// LargeReply is the size from which a reply of any type is worth its space.
+const LargeReply = 1 << 20
+
+// Wanted reports whether e is worth storing at any size: it is video, audio
+// or part of a stream, or its type matches one of the owner's patterns.
+func (e *Entry) Wanted(patterns []string) bool {
+	kind := e.MediaType()
+	for _, pattern := range patterns {
+		if pattern == "*" {
+			return true
+		}
+		if matches, _ := path.Match(pattern, kind); matches && e.Status == http.StatusOK {
+			return true
+		}
+	}
+	return e.Status == http.StatusOK && (isMediaType(kind) || isVague(kind) && isMediaFile(e.URL))
+}
+
+// MediaType returns e's Content-Type in lower case, without parameters.
+func (e *Entry) MediaType() string {
+	kind, _, _ := strings.Cut(e.Header.Get("Content-Type"), ";")
+	return strings.ToLower(strings.TrimSpace(kind))
+}
+
+func isMediaType(kind string) bool {
+	switch kind {
+	case "application/mp4", "application/ogg", "application/dash+xml", "application/vnd.apple.mpegurl",
+		"application/x-mpegurl", "application/ttml+xml", "text/vtt":
+		return true
+	}
+	return strings.HasPrefix(kind, "video/") || strings.HasPrefix(kind, "audio/")
+}
+
+// isVague lists what servers call a file whose extension they do not know, or
+// mistake: ".ts" is also a Qt translation.
+func isVague(kind string) bool {
+	switch kind {
+	case "", "application/octet-stream", "binary/octet-stream", "text/plain", "text/vnd.trolltech.linguist":
+		return true
+	}
+	return false
+}
+
+func isMediaFile(url string) bool {
+	location, _, _ := strings.Cut(url, "?")
+	switch strings.ToLower(path.Ext(location)) {
+	case ".aac", ".ac3", ".cmfa", ".cmfv", ".ec3", ".flac", ".m2ts", ".m3u8", ".m4a", ".m4s", ".m4v", ".mkv",
+		".mov", ".mp3", ".mp4", ".mpd", ".oga", ".ogg", ".ogv", ".opus", ".ts", ".vtt", ".webm":
+		return true
+	}
+	return false
+}
+
+// IsConnectivityProbe reports whether a device asks for this path to learn if
+// it is online. A stored answer would be a lie.
+func IsConnectivityProbe(host, urlPath string) bool {
+	switch urlPath {
+	case "/generate_204", "/gen_204", "/hotspot-detect.html", "/library/test/success.html",
+		"/connecttest.txt", "/ncsi.txt", "/check_network_status.txt":
+		return true
+	}
+	switch host {
+	case "captive.apple.com", "detectportal.firefox.com", "www.msftconnecttest.com", "connectivity-check.ubuntu.com":
+		return true
+	}
+	return false
+}

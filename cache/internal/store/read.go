@@ -1,0 +1,167 @@
+package store
+
+import (
+	"crypto/sha256"
+	"errors"
+	"io"
+	"os"
+	"slices"
+
+	"rbhorst/cache/internal/byterange"
+)
+
+// A Section is a run of stored bytes, ready to be sent. It must be closed.
+type Section struct {
+	file   *os.File
+	offset int64
+	length int64
+}
+
+// ErrUnreadable says that a Section failed on the disk's side, not the writer's.
+var ErrUnreadable = errors.New("the stored bytes cannot be read")
+
+// Len returns how many bytes the section holds.
+func (s Section) Len() int64 { return s.length }
+
+// WriteTo sends the section, by sendfile if w is a socket.
+func (s Section) WriteTo(w io.Writer) (int64, error) {
+	if _, err := s.file.Seek(s.offset, io.SeekStart); err != nil {
+		return 0, ErrUnreadable
+	}
+	sent, err := io.CopyN(w, s.file, s.length)
+	if err != nil {
+		// sendfile does not say which side failed.
+		if _, readErr := s.file.ReadAt(make([]byte, 1), s.offset+sent); readErr != nil || errors.Is(err, io.EOF) {
+			return sent, ErrUnreadable
+		}
+	}
+	return sent, err
+}
+
+// Close releases the section's file.
+func (s Section) Close() { _ = s.file.Close() }
+
+// Open returns the first stored bytes of want: at least one, and at most the
+// rest of one file. After ErrDamaged, StoredUntil tells what is left.
+func (o *Object) Open(want byterange.Span) (Section, error) {
+	return useDisk(o, func() (Section, error) {
+		f, err := o.openChunk(want.Start / chunkSize)
+		if err != nil {
+			return Section{}, err
+		}
+		want.End = min(want.End, around(want.Start, chunkSize).End)
+		end := o.checkedUntil(f, want)
+		if end == want.Start {
+			_ = f.Close()
+			return Section{}, ErrDamaged
+		}
+		return Section{f, want.Start % chunkSize, end - want.Start}, nil
+	}, Section.Close)
+}
+
+// Inspect drops the pieces of want whose files are gone or too short, without
+// reading any.
+func (o *Object) Inspect(want byterange.Span) error {
+	return o.change(func() error {
+		for chunk := range o.stamps {
+			if chunk*chunkSize >= want.End || (chunk+1)*chunkSize <= want.Start {
+				continue
+			}
+			info, err := o.store.objects.Stat(o.id.dataPath(o.gen, chunk))
+			if err != nil && !errors.Is(err, os.ErrNotExist) {
+				return err
+			}
+			o.reconcile(chunk, info)
+		}
+		return nil
+	})
+}
+
+func (o *Object) openChunk(chunk int64) (*os.File, error) {
+	f, err := o.store.objects.Open(o.id.dataPath(o.gen, chunk))
+	if errors.Is(err, os.ErrNotExist) {
+		o.reconcile(chunk, nil)
+		return nil, ErrDamaged
+	} else if err != nil {
+		return nil, err
+	}
+	info, err := f.Stat()
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	o.reconcile(chunk, info)
+	return f, nil
+}
+
+// reconcile compares a chunk's file, or nil for none, with how we left it.
+// Pieces past its end are lost, and if someone else has written to it, the
+// others must be checked again.
+func (o *Object) reconcile(chunk int64, file os.FileInfo) {
+	var size, stamp int64
+	if file != nil {
+		size, stamp = file.Size(), file.ModTime().UnixNano()
+	}
+	span := around(chunk*chunkSize, chunkSize)
+	from, to := o.pieces.overlapping(span)
+	if stamp != o.stamps[chunk] && from < to {
+		o.journal.outdated = true
+		o.editPieces(func() {
+			for i := from; i < to; i++ {
+				o.pieces[i].checked = false
+			}
+		})
+	}
+	o.stamps[chunk] = stamp
+	if firstLost := o.pieces.search(span.Start + size); firstLost < to {
+		o.drop(firstLost, to)
+		o.store.space.doubt()
+	}
+}
+
+// checkedUntil returns how far from want.Start the bytes can be trusted. It
+// hashes at most one piece, so that a viewer gets each as soon as it is checked.
+func (o *Object) checkedUntil(f *os.File, want byterange.Span) int64 {
+	end := want.Start
+	for i := o.pieces.search(end); i < len(o.pieces) && o.pieces[i].Start <= end && end < want.End; i++ {
+		if !o.pieces[i].checked && (end > want.Start || !o.check(f, i)) {
+			break
+		}
+		end = o.pieces[i].End
+	}
+	return min(end, want.End)
+}
+
+// check hashes piece i, and drops it if the disk holds anything else.
+func (o *Object) check(f *os.File, i int) bool {
+	p := o.pieces[i]
+	if !p.matches(p.section(f)) {
+		o.drop(i, i+1)
+		return false
+	}
+	if !p.checked {
+		o.editPieces(func() { o.pieces[i].checked = true })
+		if p.growing == nil {
+			_ = o.record(o.pieces[i]) // unrecorded, it is only checked again
+		}
+	}
+	return true
+}
+
+func (o *Object) drop(from, to int) {
+	o.store.damaged.Add(o.pieces[from:to].bytes())
+	o.editPieces(func() { o.pieces = slices.Delete(o.pieces, from, to) })
+	o.journal.outdated = true
+	if o.record() != nil && !o.store.table.isRetired(o.gen) {
+		o.store.unlinkMeta(o.id) // better no record than one that vouches for these bytes
+	}
+}
+
+func (p *piece) section(chunk *os.File) io.Reader {
+	return io.NewSectionReader(chunk, p.Start%chunkSize, p.Len())
+}
+
+func (p *piece) matches(content io.Reader) bool {
+	h := sha256.New()
+	_, err := io.Copy(h, content)
+	return err == nil && [sha256.Size]byte(h.Sum(nil)) == p.digest()
+}

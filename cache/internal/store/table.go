@@ -1,0 +1,173 @@
+package store
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+)
+
+// The objects kept in memory after use are bounded twice, since a film has
+// thousands of pieces and a segment has one.
+const (
+	maxHotObjects = 512
+	maxHotPieces  = 16 << 10
+)
+
+// A table finds the objects that are in memory. There is at most one Object
+// for an ID, apart from retired ones that someone still reads.
+type table struct {
+	mu        sync.Mutex
+	open      map[ID]*Object
+	retired   map[generation]*Object
+	hot       *simplelru.LRU[ID, *Object]
+	hotPieces int
+
+	uses    map[ID]time.Time // not yet on the disk
+	lastUse time.Time
+	lastAt  time.Time // when lastUse was set, on the monotonic clock
+}
+
+// A tenancy is an object's place in the table, guarded by the table's lock.
+type tenancy struct {
+	holders int
+	retired bool // removed or replaced; its data goes with its last holder
+	wanted  bool // a request asked for it, as opposed to a listing or the scrub
+	weight  int  // its share of hotPieces
+}
+
+func (t *table) init() {
+	t.open = map[ID]*Object{}
+	t.retired = map[generation]*Object{}
+	t.uses = map[ID]time.Time{}
+	t.lastAt = time.Now()
+	t.hot, _ = simplelru.NewLRU(maxHotObjects, func(_ ID, o *Object) { t.hotPieces -= o.tenancy.weight })
+}
+
+// find returns the object for id, held, or nil.
+func (t *table) find(id ID, wanted bool) *Object {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	o, ok := t.open[id]
+	if !ok {
+		if o, ok = t.hot.Peek(id); !ok {
+			return nil
+		}
+		t.hot.Remove(id)
+		t.open[id] = o
+	}
+	o.tenancy.holders++
+	o.tenancy.wanted = o.tenancy.wanted || wanted
+	return o
+}
+
+// insert adds a new object, held.
+func (t *table) insert(o *Object, wanted bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	o.tenancy = tenancy{holders: 1, wanted: wanted}
+	t.open[o.id] = o
+}
+
+// retain adds a holder, unless the last one has already let go.
+func (t *table) retain(o *Object) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if o.tenancy.holders == 0 {
+		return false
+	}
+	o.tenancy.holders++
+	return true
+}
+
+// release drops a holder, and reports whether o's data must now be deleted.
+func (t *table) release(o *Object) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if o.tenancy.holders--; o.tenancy.holders > 0 {
+		return false
+	}
+	if o.tenancy.retired {
+		delete(t.retired, o.gen)
+		return true
+	}
+	delete(t.open, o.id)
+	if o.tenancy.wanted {
+		o.tenancy.weight = o.pieceCount()
+		t.hotPieces += o.tenancy.weight
+		t.hot.Add(o.id, o)
+		for t.hotPieces > maxHotPieces {
+			t.hot.RemoveOldest()
+		}
+	}
+	return false
+}
+
+// retire takes a held object out of the table. With onlyIfIdle it refuses if
+// anyone else holds it or has just used it.
+func (t *table) retire(o *Object, onlyIfIdle bool) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_, justUsed := t.uses[o.id]
+	if o.tenancy.retired || onlyIfIdle && (o.tenancy.holders > 1 || justUsed) {
+		return false
+	}
+	o.tenancy.retired = true
+	delete(t.open, o.id)
+	t.retired[o.gen] = o
+	return true
+}
+
+func (t *table) isRetired(gen generation) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.retired[gen] != nil
+}
+
+func (t *table) inUse() []*Object {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(maps.Values(t.open))
+}
+
+// use notes that id was just used. The times only ever rise, at least as fast
+// as real time, so that the order of use survives a clock that steps back.
+func (t *table) use(id ID, now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	at := time.Now()
+	t.lastUse, t.lastAt = latest(now.Round(0), t.lastUse.Add(at.Sub(t.lastAt))), at
+	t.uses[id] = t.lastUse
+}
+
+// sawUse tells the table of a use that an earlier run recorded.
+func (t *table) sawUse(used time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if used.After(t.lastUse.Add(time.Since(t.lastAt))) {
+		t.lastUse, t.lastAt = used, time.Now()
+	}
+}
+
+func (t *table) latestUse() time.Time {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.lastUse
+}
+
+func (t *table) takeUses() map[ID]time.Time {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	uses := t.uses
+	t.uses = map[ID]time.Time{}
+	return uses
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

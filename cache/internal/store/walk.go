@@ -1,0 +1,106 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Listing is an object as a walk finds it.
+type Listing struct {
+	*Object
+	Stored int64
+	Used   time.Time
+	Pinned bool
+}
+
+// Walk visits every object, in no useful order, without counting as a use. The
+// object is held until visit returns.
+func (s *Store) Walk(ctx context.Context, visit func(Listing) error) error {
+	s.recordUses()
+	for shard := range shardCount {
+		if err := s.walkShard(ctx, shard, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) walkShard(ctx context.Context, shard int, visit func(Listing) error) error {
+	found, _, err := s.countShard(shard)
+	if err != nil {
+		return err
+	}
+	for id, files := range found {
+		listing := Listing{Used: files.used, Pinned: files.pinned}
+		err := s.locked(id, func() (err error) {
+			if listing.Object, err = s.acquire(id, false); err == nil {
+				listing.Stored = listing.pieces.bytes()
+			}
+			return err
+		})
+		if errors.Is(err, ErrNotFound) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		err = visit(listing)
+		listing.Release()
+		if err = errors.Join(err, ctx.Err()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Remove takes the object and its pin out of the store, however long the disk
+// takes.
+func (o *Object) Remove() error {
+	return o.store.locked(o.id, func() error {
+		o.retire(false)
+		o.store.unlink(o.id, o.id.path(pinSuffix))
+		if _, err := o.store.objects.Lstat(o.id.path(metaSuffix)); err == nil && o.store.failed.Load() {
+			return ErrClosed
+		}
+		return nil
+	})
+}
+
+// Pin exempts the object and its later versions from eviction, or ends that.
+func (o *Object) Pin(pinned bool) error {
+	s := o.store
+	err := s.locked(o.id, func() error {
+		if !pinned {
+			s.unlink(o.id, o.id.path(pinSuffix))
+			return nil
+		}
+		f, err := s.create(o.id, o.id.path(pinSuffix), 0)
+		if err != nil {
+			return err
+		}
+		return f.Close()
+	})
+	s.space.wakeJanitor()
+	return err
+}
+
+// Sync puts all that was written so far on the disk.
+func (s *Store) Sync() error {
+	raw, err := s.dir.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var syncErr error
+	if raw.Control(func(fd uintptr) { syncErr = unix.Syncfs(int(fd)) }) != nil {
+		return ErrClosed
+	}
+	return s.noteWrite(syncErr)
+}
+
+func (s *Store) pinned(id ID) bool {
+	_, err := s.objects.Lstat(id.path(pinSuffix))
+	return !errors.Is(err, os.ErrNotExist)
+}

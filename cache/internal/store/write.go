@@ -1,0 +1,160 @@
+package store
+
+import (
+	"crypto/sha256"
+	"errors"
+	"io"
+	"os"
+	"slices"
+
+	"rbhorst/cache/internal/byterange"
+)
+
+// maxLoosePieces bounds the memory that a device can take by asking for many
+// small ranges of one object.
+const maxLoosePieces = 4096
+
+var errFragmented = errors.New("the file is stored in too many small parts")
+
+// Write stores p at offset, skipping what is there already. The bytes can be
+// read at once; they outlast a restart when their block is full or sealed.
+func (o *Object) Write(p []byte, offset int64) error {
+	s := o.store
+	if !s.space.awaitRoom(int64(len(p))) {
+		return ErrFull
+	}
+	// A stalled write outlives this call, when the caller reuses p.
+	own, _ := s.copies.Get().(*[]byte)
+	if own == nil {
+		own = new([]byte)
+	}
+	*own = append((*own)[:0], p...)
+
+	return o.change(func() error {
+		defer s.copies.Put(own)
+		for rest, at := *own, offset; len(rest) > 0; {
+			n := min(int64(len(rest)), around(at, BlockSize).End-at)
+			if err := o.writeInBlock(rest[:n], at); err != nil {
+				return err
+			}
+			rest, at = rest[n:], at+n
+		}
+		return nil
+	})
+}
+
+// Seal records the unfinished piece that ends at offset, if there is one.
+func (o *Object) Seal(offset int64) {
+	_ = o.change(func() error { return o.sealAt(offset) }) // unsealed bytes are only fetched again
+}
+
+func (o *Object) writeInBlock(p []byte, offset int64) error {
+	span := byterange.Span{Start: offset, End: offset + int64(len(p))}
+	if o.pieces.runEnd(span) == span.End {
+		return nil
+	}
+	chunk := offset / chunkSize
+	// Opening the file anew each time is what notices that it was deleted.
+	f, err := o.store.create(o.id, o.id.dataPath(o.gen, chunk), 0)
+	if err != nil {
+		return err
+	}
+	info, err := f.Stat()
+	if err == nil {
+		o.reconcile(chunk, info)
+		err = o.fillGaps(f, info, p, span)
+	}
+	return errors.Join(err, o.store.noteWrite(f.Close()))
+}
+
+func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange.Span) error {
+	for at := o.pieces.runEnd(span); at < span.End; at = o.pieces.runEnd(byterange.Span{Start: at, End: span.End}) {
+		gap := byterange.Span{Start: at, End: span.End}
+		next := o.pieces.search(at)
+		if next < len(o.pieces) {
+			gap.End = min(gap.End, o.pieces[next].Start)
+		}
+		grows := next > 0 && o.pieces[next-1].growing != nil && o.pieces[next-1].End == at && at%BlockSize != 0
+		if !grows && int64(len(o.pieces)) > maxLoosePieces+max(o.Entry().Length, at)/BlockSize {
+			return errFragmented
+		}
+
+		data := p[gap.Start-span.Start : gap.End-span.Start]
+		after, err := o.store.writeAt(o.id, f, info, data, at%chunkSize)
+		if after != nil {
+			info, o.stamps[at/chunkSize] = after, after.ModTime().UnixNano()
+		}
+		if err != nil {
+			return err
+		}
+		if err := o.addBytes(gap, data, next, grows); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addBytes makes written bytes part of the piece before index next, if that
+// one grows, or else of a new piece.
+func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool) error {
+	i := next - 1
+	o.editPieces(func() {
+		if !grows {
+			i = next
+			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true})
+		}
+		o.pieces[i].End = gap.End
+	})
+	o.pieces[i].growing.Write(data)
+
+	meetsNext := i+1 < len(o.pieces) && o.pieces[i+1].Start == gap.End
+	if meetsNext || gap.End%BlockSize == 0 || gap.End == o.Entry().Length {
+		return o.sealAt(gap.End)
+	}
+	return nil
+}
+
+func (o *Object) sealAt(end int64) error {
+	i := o.pieces.search(end - 1)
+	if i == len(o.pieces) || o.pieces[i].End != end || o.pieces[i].growing == nil {
+		return nil
+	}
+	sealed := o.pieces[i]
+	sealed.sum, sealed.growing = sealed.digest(), nil
+	if whole, ok := o.joinBlock(sealed.Start); ok {
+		sealed = whole
+	}
+	o.editPieces(func() { o.pieces = o.pieces.put(sealed) })
+	return o.record(sealed)
+}
+
+func (o *Object) sealAll() {
+	for _, p := range slices.Clone(o.pieces) {
+		_ = o.sealAt(p.End) // as in Seal
+	}
+}
+
+// joinBlock returns one piece for the block around offset, if several pieces
+// fill it and the disk holds them all as they were hashed.
+func (o *Object) joinBlock(offset int64) (piece, bool) {
+	block := around(offset, BlockSize)
+	if length := o.Entry().Length; length >= 0 {
+		block.End = min(block.End, length)
+	}
+	from, to := o.pieces.overlapping(block)
+	if to-from < 2 || o.pieces.runEnd(block) < block.End {
+		return piece{}, false
+	}
+	f, err := o.store.objects.Open(o.id.dataPath(o.gen, offset/chunkSize))
+	if err != nil {
+		return piece{}, false
+	}
+	defer f.Close()
+	whole := sha256.New()
+	for _, p := range o.pieces[from:to] {
+		if !p.matches(io.TeeReader(p.section(f), whole)) {
+			return piece{}, false
+		}
+	}
+	return piece{Span: block, sum: [sha256.Size]byte(whole.Sum(nil)), checked: true}, true
+}
