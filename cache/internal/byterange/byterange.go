@@ -33,6 +33,9 @@ func (s Span) ContentRange(length int64) string {
 	return "bytes " + s.inclusive() + "/" + strconv.FormatInt(length, 10)
 }
 
+// Unsatisfied returns the Content-Range header of a 416.
+func Unsatisfied(length int64) string { return "bytes */" + strconv.FormatInt(length, 10) }
+
 func (s Span) inclusive() string {
 	return strconv.FormatInt(s.Start, 10) + "-" + strconv.FormatInt(s.End-1, 10)
 }
@@ -62,6 +65,14 @@ func Parse(header string) (Request, bool) {
 		span, ok := closedSpan(first, last)
 		return Request{span: span}, ok
 	}
+}
+
+// Start returns r's first byte, counted back from the end if it is negative.
+func (r Request) Start() int64 {
+	if r.suffix {
+		return -r.span.End
+	}
+	return r.span.Start
 }
 
 // OpenEnded reports whether r has the form "N-".

@@ -70,7 +70,7 @@ func (x Exchange) Storable(e *Entry, span byterange.Span) error {
 func (x Exchange) Shareable() error {
 	told := cacheControl(x.Reply)
 	switch {
-	case told.has("no-store"), cacheControl(x.Request).has("no-store"):
+	case told.has("no-store"), NoStore(x.Request):
 		return errors.New("the file is marked no-store")
 	case told.has("private"):
 		return errors.New("the origin marks the file private")
@@ -80,6 +80,34 @@ func (x Exchange) Shareable() error {
 		return errors.New("the origin varies the file on every request")
 	}
 	return nil
+}
+
+// NoStore reports whether a request forbids storing its reply.
+func NoStore(request http.Header) bool { return cacheControl(request).has("no-store") }
+
+// ForOriginOnly reports whether a request has a condition that only the origin
+// can judge, or a header that makes some servers answer for another URL.
+func ForOriginOnly(request http.Header) bool {
+	return slices.ContainsFunc([]string{
+		"If-Match", "If-Unmodified-Since",
+		"X-Forwarded-Host", "X-Host", "X-Original-Url", "X-Rewrite-Url", "X-Http-Method-Override",
+	}, func(name string) bool { return request[name] != nil })
+}
+
+// Supersedes reports whether a reply that was not stored shows that e is no
+// longer what the origin gives to everyone.
+func (x Exchange) Supersedes(e *Entry) bool {
+	if hasCredentials(x.Request) || x.TokenRemoved || e.Gated {
+		return false
+	}
+	switch x.Status {
+	case http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusGone:
+		return true
+	case http.StatusOK, http.StatusPartialContent:
+		offered, _, err := x.Describe()
+		return err != nil || !e.SameVersion(offered) || !NoStore(x.Request) && x.Shareable() != nil
+	}
+	return false
 }
 
 // Gates reports whether the reply may depend on who asked.

@@ -21,7 +21,7 @@ func (e *Entry) Wanted(patterns []string) bool {
 			return true
 		}
 	}
-	return e.Status == http.StatusOK && (isMediaType(kind) || isVague(kind) && isMediaFile(e.URL))
+	return e.Status == http.StatusOK && (isMediaType(kind) || isVague(kind) && IsMediaFile(e.URL))
 }
 
 // MediaType returns e's Content-Type in lower case, without parameters.
@@ -49,7 +49,8 @@ func isVague(kind string) bool {
 	return false
 }
 
-func isMediaFile(url string) bool {
+// IsMediaFile reports whether a URL has the extension of video, audio or a playlist.
+func IsMediaFile(url string) bool {
 	location, _, _ := strings.Cut(url, "?")
 	switch strings.ToLower(path.Ext(location)) {
 	case ".aac", ".ac3", ".cmfa", ".cmfv", ".ec3", ".flac", ".m2ts", ".m3u8", ".m4a", ".m4s", ".m4v", ".mkv",
@@ -61,8 +62,8 @@ func isMediaFile(url string) bool {
 
 // IsConnectivityProbe reports whether a device asks for this path to learn if
 // it is online. A stored answer would be a lie.
-func IsConnectivityProbe(host, urlPath string) bool {
-	switch urlPath {
+func IsConnectivityProbe(host, target string) bool {
+	switch location, _, _ := strings.Cut(target, "?"); location {
 	case "/generate_204", "/gen_204", "/hotspot-detect.html", "/library/test/success.html",
 		"/connecttest.txt", "/ncsi.txt", "/check_network_status.txt":
 		return true

@@ -38,6 +38,11 @@ func (s Section) WriteTo(w io.Writer) (int64, error) {
 	return sent, err
 }
 
+// CopyInto reads the start of the section into p.
+func (s Section) CopyInto(p []byte) (int, error) {
+	return s.file.ReadAt(p[:min(int64(len(p)), s.length)], s.offset)
+}
+
 // Close releases the section's file.
 func (s Section) Close() { _ = s.file.Close() }
 

@@ -62,9 +62,11 @@ func (s *Store) Usage() Usage {
 // SetLimits changes the limits, and evicts in the background to meet them.
 func (s *Store) SetLimits(limits Limits) {
 	s.space.mu.Lock()
-	s.space.limits = limits
-	s.space.mu.Unlock()
-	s.space.wakeJanitor()
+	defer s.space.mu.Unlock()
+	if s.space.limits != limits {
+		s.space.limits = limits
+		s.space.wakeJanitor()
+	}
 }
 
 func (s *Store) measureDisk() {

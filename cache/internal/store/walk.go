@@ -60,10 +60,10 @@ func (s *Store) walkShard(ctx context.Context, shard int, visit func(Listing) er
 // takes.
 func (o *Object) Remove() error {
 	return o.store.locked(o.id, func() error {
-		o.retire(false)
+		retired := o.retire(false)
 		o.store.unlink(o.id, o.id.path(pinSuffix))
-		if _, err := o.store.objects.Lstat(o.id.path(metaSuffix)); err == nil && o.store.failed.Load() {
-			return ErrClosed
+		if _, err := o.store.objects.Lstat(o.id.path(metaSuffix)); retired && err == nil {
+			return errors.New("the disk refuses to delete files: check whether it is mounted read-only")
 		}
 		return nil
 	})
@@ -86,6 +86,9 @@ func (o *Object) Pin(pinned bool) error {
 	s.space.wakeJanitor()
 	return err
 }
+
+// Pinned reports whether the object is exempt from eviction.
+func (o *Object) Pinned() bool { return o.store.pinned(o.id) }
 
 // Sync puts all that was written so far on the disk.
 func (s *Store) Sync() error {

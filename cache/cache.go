@@ -1,0 +1,109 @@
+// Package cache is a shared HTTP cache for large files that are read in parts.
+//
+// [Cache.Serve] answers one request in three steps: find the stored copy that
+// this client may use (lookup.go), ask the origin whatever must be asked
+// (serve.go, forward.go), then send the bytes from the disk and from fills,
+// the open replies that viewers share (viewer.go, fill.go). [Cache.Fetch] takes
+// the same path with nobody watching.
+//
+// The cache opens no connections. Each request brings its own [Source].
+package cache
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"rbhorst/cache/internal/names"
+)
+
+// Config is what the owner chooses. A zero field takes its default.
+type Config struct {
+	Dir          string // without one, every request passes through
+	RequireMount bool   // wait until Dir is on a disk of its own
+	Size         int64
+	MinFree      int64
+	ScrubPeriod  time.Duration
+	Types        []string // patterns of media types to store at any size; "*" is every reply
+	Hosts        []HostRule
+}
+
+// Environment is what the cache needs of the world, apart from its disk.
+type Environment struct {
+	Now    func() time.Time
+	Lookup func(ctx context.Context, host string) ([]netip.Addr, error) // the router's own DNS
+	Log    *slog.Logger
+}
+
+// A Cache is safe for concurrent use.
+type Cache struct {
+	now     func() time.Time
+	config  atomic.Pointer[Config]
+	names   *names.Checker
+	meter   meter
+	disk    *disk
+	fills   fills
+	misses  misses
+	vouched *lru.Cache[voucher, struct{}]
+	buffers sync.Pool // of *[readSize]byte
+}
+
+// New returns a running cache. It cannot fail: for as long as the disk is
+// unusable, requests pass through and [Cache.Status] says why.
+func New(config Config, env Environment) *Cache {
+	c := &Cache{now: env.Now, names: names.NewChecker(env.Lookup)}
+	c.config.Store(&config)
+	c.fills.init()
+	c.misses.init()
+	c.vouched, _ = lru.New[voucher, struct{}](maxVouchers) // fails only for a size below one
+	c.buffers.New = func() any { return new([readSize]byte) }
+	c.disk = watchDisk(&c.config, &c.meter, env)
+	return c
+}
+
+// Configure replaces the configuration. Replies under way go on.
+func (c *Cache) Configure(config Config) {
+	c.config.Store(&config)
+	c.disk.checkNow()
+}
+
+// Close saves the counters and leaves the disk ready for a quick start.
+func (c *Cache) Close() error { return c.disk.close() }
+
+// Status is the state of a cache.
+type Status struct {
+	Dir     string `json:"dir"`
+	Online  bool   `json:"online"`
+	Problem string `json:"problem,omitempty"` // what is wrong, with its fix
+
+	Objects  int64 `json:"objects"`
+	Bytes    int64 `json:"bytes"`
+	Limit    int64 `json:"limit_bytes"`
+	Free     int64 `json:"disk_free_bytes"`
+	Damaged  int64 `json:"damaged_bytes"` // dropped since the disk was opened
+	Counting bool  `json:"counting"`      // Objects and Bytes are being recounted
+}
+
+// Status answers from memory, whatever state the disk is in.
+func (c *Cache) Status() Status {
+	status := Status{Dir: c.config.Load().Dir}
+	s, err := c.disk.store()
+	if err != nil {
+		if status.Dir != "" {
+			status.Problem = err.Error()
+		}
+		return status
+	}
+	usage := s.Usage()
+	status.Online, status.Objects, status.Bytes = true, usage.Objects, usage.Bytes
+	status.Limit, status.Free, status.Damaged, status.Counting = usage.Limit, usage.Free, usage.Damaged, usage.Counting
+	if usage.Full {
+		status.Problem = errNoRoom.Error()
+	}
+	return status
+}

@@ -1,0 +1,191 @@
+package cache
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"rbhorst/cache/internal/mounts"
+	"rbhorst/cache/internal/store"
+)
+
+const (
+	checkEvery = time.Second
+	saveEvery  = 10 * time.Second
+
+	// A dead disk can block a system call for good. These bound the waits for one.
+	checkPatience = 3 * time.Second
+	closePatience = 20 * time.Second
+)
+
+var (
+	errOff     = errors.New("there is no cache: set 'option dir' in the cache section")
+	errStalled = errors.New("the cache disk is not answering: check its cable and its power supply")
+)
+
+// A disk keeps the store open whenever its folder is there.
+type disk struct {
+	config *atomic.Pointer[Config]
+	meter  *meter
+	env    Environment
+
+	state  atomic.Pointer[diskState]
+	checks chan chan struct{}
+	stop   chan struct{}
+	closed chan error
+
+	// Of the watching goroutine alone.
+	dir        string
+	mountPoint string // that dir was last opened on
+}
+
+// A diskState has either a store or a problem.
+type diskState struct {
+	store   *store.Store
+	problem error
+}
+
+func watchDisk(config *atomic.Pointer[Config], m *meter, env Environment) *disk {
+	d := &disk{
+		config: config, meter: m, env: env,
+		checks: make(chan chan struct{}), stop: make(chan struct{}), closed: make(chan error, 1),
+	}
+	d.state.Store(&diskState{problem: errStalled})
+	go d.watch()
+	d.checkNow()
+	return d
+}
+
+func (d *disk) store() (*store.Store, error) {
+	state := d.state.Load()
+	if state.store != nil && state.store.Stalled() {
+		return nil, errStalled
+	}
+	return state.store, state.problem
+}
+
+func (d *disk) checkNow() {
+	done, timeout := make(chan struct{}), time.After(checkPatience)
+	select {
+	case d.checks <- done:
+	case <-timeout:
+		return
+	}
+	select {
+	case <-done:
+	case <-timeout:
+	}
+}
+
+func (d *disk) close() error {
+	close(d.stop)
+	select {
+	case err := <-d.closed:
+		return err
+	case <-time.After(closePatience):
+		return errStalled
+	}
+}
+
+func (d *disk) watch() {
+	check, save := time.NewTicker(checkEvery), time.NewTicker(saveEvery)
+	defer check.Stop()
+	defer save.Stop()
+	for {
+		select {
+		case <-check.C:
+			d.check()
+		case done := <-d.checks:
+			d.check()
+			close(done)
+		case <-save.C:
+			if s, err := d.store(); err == nil {
+				d.meter.save(s)
+			}
+		case <-d.stop:
+			d.closed <- d.detach(store.ErrClosed)
+			return
+		}
+	}
+}
+
+func (d *disk) check() {
+	config, before := d.config.Load(), d.state.Load()
+	limits := store.Limits{Size: config.Size, MinFree: config.MinFree, ScrubPeriod: config.ScrubPeriod}
+	if before.store != nil && config.Dir == d.dir && before.store.Present() {
+		before.store.SetLimits(limits)
+		return
+	}
+	if err := d.detach(store.ErrClosed); err != nil {
+		d.env.Log.Warn("the cache was not closed cleanly", "dir", d.dir, "error", err)
+	}
+	if config.Dir != d.dir {
+		d.dir, d.mountPoint = config.Dir, ""
+	}
+
+	s, err := d.attach(config, limits)
+	d.state.Store(&diskState{s, err})
+	switch {
+	case err == nil:
+		d.env.Log.Info("caching", "dir", d.dir)
+	case !errors.Is(err, errOff) && (before.problem == nil || before.problem.Error() != err.Error()):
+		d.env.Log.Warn("not caching; requests pass through", "problem", err)
+	}
+}
+
+func (d *disk) attach(config *Config, limits store.Limits) (*store.Store, error) {
+	if err := config.CheckDir(); err != nil {
+		return nil, err
+	}
+	point, _ := mounts.PointOf(d.dir)
+	if len(point) < len(d.mountPoint) {
+		return nil, fmt.Errorf("the disk at %s is gone: plug it in and mount it again", d.mountPoint)
+	}
+	if err := os.MkdirAll(d.dir, 0o700); err != nil {
+		return nil, fmt.Errorf("cannot create the cache folder (%w): set 'option dir' to a folder that rbhorst may write", err)
+	}
+	s, err := store.Open(d.dir, limits, d.env.Now)
+	if errors.Is(err, store.ErrLocked) {
+		return nil, fmt.Errorf("another rbhorst is using %s: stop it, or give this one its own 'option dir'", d.dir)
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot open the cache in %s (%w): check that the disk is sound, writable and not full", d.dir, err)
+	}
+	d.mountPoint = point
+	d.meter.load(s, d.env.Now())
+	return s, nil
+}
+
+func (d *disk) detach(problem error) error {
+	s := d.state.Load().store
+	if s == nil {
+		return nil
+	}
+	d.state.Store(&diskState{problem: problem})
+	if s.Present() {
+		d.meter.save(s)
+	}
+	return s.Close()
+}
+
+// CheckDir returns what stands against using the cache folder, with the fix. It
+// writes nothing.
+func (c *Config) CheckDir() error {
+	if c.Dir == "" {
+		return errOff
+	}
+	if c.RequireMount {
+		point, err := mounts.PointOf(c.Dir)
+		if err != nil {
+			return fmt.Errorf("cannot tell whether %s is on a disk (%w): mount /proc", c.Dir, err)
+		}
+		if mounts.IsSystem(point) {
+			return fmt.Errorf("no disk is mounted for %s: mount one, or set 'option require_mount 0'", c.Dir)
+		}
+	}
+	if err := store.CheckFormat(c.Dir); err != nil {
+		return fmt.Errorf("%s: %w: upgrade rbhorst, or set 'option dir' to another folder", c.Dir, err)
+	}
+	return nil
+}

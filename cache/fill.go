@@ -1,0 +1,161 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"time"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/playlist"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+const (
+	readSize = 128 << 10
+
+	// A silent origin is hung up on, soon if a new request can resume the file.
+	resumableSilence = 30 * time.Second
+	finalSilence     = 10 * time.Minute
+)
+
+// A fill is an open reply from the origin whose bytes go into an object.
+//
+// It has no goroutine. A viewer who needs its next bytes takes the turn, reads
+// and stores them, and gives the turn up before sending them. So the fill moves
+// as fast as its fastest viewer, a slow one holds nobody up, and nothing is
+// read ahead beyond the socket's own buffer.
+type fill struct {
+	object *store.Object
+	opener *exchange
+
+	// Changed under the lock of fills, by whoever has the turn.
+	rest      byterange.Span // what is still to come; empty after an error
+	opening   bool           // the origin has not answered yet
+	rangeless bool           // the origin ignores Range, so a new request would start over
+	owner     *viewer        // set once bytes go by that are not stored
+
+	// Guarded by the lock of fills.
+	viewers int
+	turn    chan struct{} // nil while nobody has the turn; closed at its end
+
+	// Guarded by the turn.
+	body      io.ReadCloser
+	keep      bool
+	written   int64 // where the last stored bytes end
+	lastError error // from the store
+}
+
+func (f *fill) reaches(offset int64) bool {
+	return f.rest.Start <= offset && offset < f.rest.End && (f.rangeless || offset-f.rest.Start <= minRun)
+}
+
+// read returns the next bytes. It returns io.EOF with the last of them.
+func (f *fill) read(ctx context.Context, buffer []byte) ([]byte, error) {
+	hangUp := func() { _ = f.body.Close() }
+	silence := finalSilence
+	if f.object.Entry().Joinable() {
+		silence = resumableSilence
+	}
+	defer time.AfterFunc(silence, hangUp).Stop()
+	defer context.AfterFunc(ctx, hangUp)()
+
+	n, err := f.body.Read(buffer[:min(int64(len(buffer)), f.rest.Len())])
+	switch {
+	case int64(n) == f.rest.Len():
+		err = io.EOF
+	case errors.Is(err, io.EOF) && f.rest.End != byterange.Unbounded:
+		err = io.ErrUnexpectedEOF
+	}
+	if err != nil {
+		hangUp() // a finished connection is free for its client's next request
+	}
+	return buffer[:n], err
+}
+
+// save stores what read returned, and reports whether other viewers can have it.
+func (f *fill) save(p []byte, last bool) bool {
+	if !f.keep {
+		return false
+	}
+	o, at := f.object, f.rest.Start
+	if at == 0 && !o.Entry().Live && o.Entry().Status == http.StatusOK && playlist.Begins(p) {
+		o.Update(func(e rules.Entry) *rules.Entry { e.Live = true; return &e })
+	}
+	var err error
+	if f.rest.End == byterange.Unbounded && at > f.opener.store.Usage().Limit/4 {
+		err = errTooLarge // it may be a stream that never ends
+	} else if len(p) > 0 {
+		err = o.Write(p, at)
+	}
+	if err != nil {
+		f.lastError = err
+		if f.keep = o.Entry().Joinable(); !f.keep {
+			o.Discard()
+		}
+		return false
+	}
+	f.written = at + int64(len(p))
+	if last {
+		f.finish()
+	}
+	return true
+}
+
+// finish settles what only the end of a reply can tell.
+func (f *fill) finish() {
+	o := f.object
+	if o.Entry().Length < 0 {
+		o.Update(func(e rules.Entry) *rules.Entry { e.Length = f.written; return &e })
+		if !f.opener.wanted(o.Entry()) {
+			o.Discard()
+			return
+		}
+	}
+	o.Seal(f.written)
+	if !o.Entry().Live || !o.Complete() {
+		return
+	}
+	if playlist.Finished(&storedReader{object: o}, o.Entry().Header.Get("Content-Encoding")) {
+		o.Update(func(e rules.Entry) *rules.Entry { e.Live = false; return &e })
+	} else {
+		o.Discard()
+	}
+}
+
+func (f *fill) close() {
+	if f.body != nil {
+		_ = f.body.Close()
+	}
+	switch {
+	case !f.keep || f.body == nil:
+	case !f.object.Entry().Joinable() && !f.object.Complete():
+		f.object.Discard() // no other reply could complete it
+	default:
+		f.object.Seal(f.written)
+	}
+	f.object.Release()
+}
+
+// A storedReader reads an object from its start for as long as it is stored.
+type storedReader struct {
+	object *store.Object
+	offset int64
+}
+
+func (r *storedReader) Read(p []byte) (int, error) {
+	want := byterange.Span{Start: r.offset, End: r.offset + int64(len(p))}
+	if want.End = r.object.StoredUntil(want); want.Len() == 0 {
+		return 0, io.EOF
+	}
+	section, err := r.object.Open(want)
+	if err != nil {
+		return 0, err
+	}
+	defer section.Close()
+	n, err := section.CopyInto(p)
+	r.offset += int64(n)
+	return n, err
+}

@@ -1,0 +1,132 @@
+package cache
+
+import (
+	"io"
+	"slices"
+	"sync"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/store"
+)
+
+// minRun is the fewest stored bytes that are worth ending a request for, and
+// the most that a viewer reads past to share a fill.
+const minRun = 256 << 10
+
+// fills knows every open fill, and decides which one a viewer follows.
+type fills struct {
+	mu       sync.Mutex
+	byObject map[*store.Object][]*fill // oldest first
+}
+
+// A step is what a viewer does next: the first of these that is set.
+type step struct {
+	storedUntil int64           // send the stored bytes up to here
+	wait        <-chan struct{} // another viewer has the turn of our fill
+	waitIsOpen  bool            // and is still waiting for the origin to answer
+	open, read  bool            // we have the turn
+}
+
+func (fs *fills) init() { fs.byObject = map[*store.Object][]*fill{} }
+
+// start makes a fill of a reply that holds all that v wants.
+func (fs *fills) start(v *viewer, body io.ReadCloser, rangeless bool) {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	v.fill = fs.add(v, v.rest)
+	v.fill.body, v.fill.rangeless, v.fill.opening = body, rangeless, false
+}
+
+func (fs *fills) add(v *viewer, span byterange.Span) *fill {
+	v.object.Retain()
+	f := &fill{object: v.object, opener: v.exchange, rest: span, viewers: 1, opening: true, keep: !v.alone}
+	if v.alone {
+		f.owner = v
+	}
+	fs.byObject[v.object] = append(fs.byObject[v.object], f)
+	return f
+}
+
+// bring reports whether a fill is about to store the first missing byte of span.
+func (fs *fills) bring(o *store.Object, span byterange.Span) bool {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	gap := o.StoredUntil(span)
+	return slices.ContainsFunc(fs.byObject[o], func(f *fill) bool { return f.owner == nil && f.reaches(gap) })
+}
+
+// next moves v to the best fill for its first missing byte, and returns its
+// next step. With eager, it opens a fill even while v has stored bytes to send.
+//
+// A fill stores its bytes before it moves on under the lock. So, under the
+// lock, no shared fill is ever past a byte that it has yet to store.
+func (fs *fills) next(v *viewer, eager bool) step {
+	followed := v.fill
+	defer func() {
+		if followed != nil && v.fill != followed {
+			fs.leave(followed)
+		}
+	}()
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+
+	gap := v.firstGap()
+	v.fill = nil
+	if gap < v.rest.End {
+		v.fill = fs.nearest(v, gap)
+	}
+	if v.fill != nil && v.fill != followed {
+		v.fill.viewers++
+	}
+	switch f := v.fill; {
+	case f == nil && gap < v.rest.End && (eager || gap == v.rest.Start):
+		v.fill = fs.add(v, v.gapFrom(gap))
+		v.fill.turn = make(chan struct{})
+		return step{open: true}
+	case f == nil || eager || gap > v.rest.Start:
+		return step{storedUntil: gap}
+	case f.turn != nil:
+		return step{wait: f.turn, waitIsOpen: f.opening}
+	default:
+		f.turn = make(chan struct{})
+		return step{read: true}
+	}
+}
+
+// nearest prefers the older of two equal fills, so that viewers converge.
+func (fs *fills) nearest(v *viewer, gap int64) (best *fill) {
+	for _, f := range fs.byObject[v.object] {
+		shared := f.owner == nil && !v.alone && (!v.impatient || !f.opening)
+		if (shared || f.owner == v) && f.reaches(gap) && (best == nil || f.rest.Start > best.rest.Start) {
+			best = f
+		}
+	}
+	return best
+}
+
+// endTurn applies a change to the fill whose turn the caller has, and wakes
+// those who wait for it.
+func (fs *fills) endTurn(f *fill, change func()) {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	change()
+	close(f.turn)
+	f.turn = nil
+}
+
+// leave ends a fill with its last viewer.
+func (fs *fills) leave(f *fill) {
+	fs.mu.Lock()
+	f.viewers--
+	last := f.viewers == 0
+	if last {
+		fs.byObject[f.object] = slices.DeleteFunc(fs.byObject[f.object], func(other *fill) bool { return other == f })
+		if len(fs.byObject[f.object]) == 0 {
+			delete(fs.byObject, f.object)
+		}
+	}
+	fs.mu.Unlock()
+	if last {
+		f.close()
+	}
+}

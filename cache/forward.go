@@ -1,0 +1,171 @@
+package cache
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"net/http"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/names"
+	"rbhorst/cache/internal/playlist"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+// A whole reply this small replaces the stored one, whatever its validator
+// says: its bytes have crossed the line already.
+const smallReply = 64 << 10
+
+var (
+	errUnwanted = errors.New("the file is neither video, audio nor large")
+	errTooLarge = errors.New("the file is larger than the cache: raise the cache's size or use a larger disk")
+	errNoRoom   = errors.New("the cache has no room and nothing left to evict: free space on its disk, raise its size or unpin something")
+)
+
+// An answer is the head of a reply from the origin, with its body still to read.
+type answer struct {
+	rules.Exchange
+	response *Response
+}
+
+func (x *exchange) ask(ctx context.Context, header http.Header) (*answer, error) {
+	asked := x.cache.now()
+	r, err := x.Origin.Get(ctx, header)
+	if err != nil {
+		return nil, err
+	}
+	return &answer{response: r, Exchange: rules.Exchange{
+		Request: x.Header, TokenRemoved: x.key.tokenRemoved,
+		Status: r.Status, Reply: r.Header, Length: r.Length,
+		Asked: asked, Received: x.cache.now(),
+	}}, nil
+}
+
+// askUnlessDown gives up early if there is a stale copy to fall back on.
+func (x *exchange) askUnlessDown(ctx context.Context, header http.Header, stale *store.Object) (*answer, error) {
+	if x.standsIn(stale) {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, standInAfter)
+		defer cancel()
+	}
+	return x.ask(ctx, header)
+}
+
+func (x *exchange) standsIn(stale *store.Object) bool {
+	return stale != nil && stale.Entry().StandsIn(x.cache.now()) && x.covered(stale)
+}
+
+func bypass(ctx context.Context, req *Request, reason error) (*Reply, error) {
+	r, err := req.Origin.Get(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	return pass(r, status{forwarded: "bypass"}, reason), nil
+}
+
+// forward sends the request as the client sent it. old is the copy that could
+// not answer it, or nil.
+func (x *exchange) forward(ctx context.Context, old *store.Object, why string) (*Reply, error) {
+	a, err := x.askUnlessDown(ctx, nil, old)
+	return x.relay(ctx, a, err, old, why)
+}
+
+// relay makes the reply from whatever came of asking the origin.
+func (x *exchange) relay(ctx context.Context, a *answer, err error, old *store.Object, why string) (*Reply, error) {
+	if (err != nil || rules.OriginFailed(a.Status)) && x.standsIn(old) {
+		if err == nil {
+			a.response.discard()
+		}
+		return x.compose(ctx, old, status{hit: true, detail: "origin-down"}), nil
+	}
+	if err != nil {
+		if why == "stale" && !x.Dialed.IsValid() && !x.fetching {
+			return gatewayTimeout(status{forwarded: why}), nil // RFC 9111, section 5.2.2.2
+		}
+		return nil, err
+	}
+
+	outcome := status{forwarded: why, originStatus: a.Status}
+	o, span, err := x.keep(ctx, a)
+	x.cache.misses.learn(x, err == nil)
+	if err != nil {
+		if old != nil && a.Supersedes(old.Entry()) && x.speaksFor(ctx, a.response.From, old.Entry()) {
+			doubt(old)
+		}
+		return pass(a.response, outcome, err), nil
+	}
+	defer o.Release()
+
+	v := x.newViewer(ctx, o, span)
+	v.cleared = true
+	x.cache.fills.start(v, a.response.Body, x.ranged && a.Status == http.StatusOK)
+	outcome.stored = true
+	return &Reply{Kind: Filling, Status: a.Status, Header: a.Reply, Length: a.Length, CacheStatus: outcome.String(), viewer: v}, nil
+}
+
+// keep returns the object that the answer's bytes belong in, held, or the
+// reason why they are not stored.
+func (x *exchange) keep(ctx context.Context, a *answer) (*store.Object, byterange.Span, error) {
+	e, span, err := a.Describe()
+	if err != nil {
+		return nil, span, err
+	}
+	e.URL, e.Alias, e.Family = x.key.url, x.alias, rand.Text()
+	e.From, e.Internal, e.Unframed = a.response.From, a.response.Internal, a.response.Unframed && e.Length < 0
+	e.Live = e.Status == http.StatusOK && playlist.Named(e.MediaType(), e.URL)
+	if err := x.worthKeeping(a, e, span); err != nil {
+		return nil, span, err
+	}
+
+	k := x.key
+	if x.verdict(ctx, e.From) != names.Confirmed {
+		k, e.Unconfirmed = k.at(e.From), true
+	}
+	k, old := x.locate(k)
+	release(old)
+	small := span == byterange.Whole(e.Length) && span.Len() <= smallReply
+	o, err := x.store.Put(k.id(), e, func(old *rules.Entry) bool {
+		return !small && !old.Live && old.Joinable() && old.SameVersion(e)
+	})
+	if errors.Is(err, store.ErrFull) {
+		return nil, span, errNoRoom
+	} else if err != nil {
+		return nil, span, err
+	}
+	if o.Entry() != e {
+		x.renew(o, a)
+	}
+	return o, span, nil
+}
+
+// renew updates a copy from a reply whose bytes are about to be added to it.
+func (x *exchange) renew(o *store.Object, a *answer) {
+	o.Update(func(e rules.Entry) *rules.Entry {
+		e.Internal = e.Internal || a.response.Internal
+		if x.alias != "" {
+			e.Alias = x.alias
+		}
+		return e.Renewed(a.Exchange)
+	})
+}
+
+func (x *exchange) worthKeeping(a *answer, e *rules.Entry, span byterange.Span) error {
+	switch {
+	case x.fetching && e.Status != http.StatusOK:
+		return statusError(e.Status)
+	case a.response.Opaque:
+		return errors.New("the reply has an unknown transfer coding")
+	case e.Length >= 0 && span.Len() > x.store.Usage().Limit:
+		return errTooLarge
+	case !x.wanted(e):
+		return errUnwanted
+	}
+	return a.Storable(e, span)
+}
+
+// wanted gives a reply of unknown length the benefit of the doubt until it ends.
+func (x *exchange) wanted(e *rules.Entry) bool {
+	return x.fetching || e.Wanted(x.config.Types) ||
+		e.Status == http.StatusOK && (e.Length < 0 || e.Length >= rules.LargeReply)
+}

@@ -1,0 +1,130 @@
+package cache
+
+import (
+	"net/netip"
+	"net/url"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"rbhorst/cache/internal/store"
+)
+
+// A HostRule changes how one host's files are kept. The first that matches counts.
+type HostRule struct {
+	Hosts []string // patterns, such as "*.cdn.example"
+	// DropParams are patterns for the names of query parameters, and
+	// DropSegments for whole path segments, that differ from viewer to viewer
+	// while the file does not.
+	DropParams   []string
+	DropSegments []string
+	NeverStore   bool
+}
+
+// A key names a stored reply.
+type key struct {
+	url  string
+	host string // without port or brackets
+	port uint16
+
+	tokenRemoved bool
+	neverStore   bool
+
+	addr    netip.Addr // set for bytes that answer for this address alone
+	variant string     // set for all but a URL's first variant
+}
+
+func (k key) id() store.ID {
+	text := k.url
+	if k.tokenRemoved {
+		// Or a URL with no token at all would be gated by its namesakes.
+		text += "\ntoken"
+	}
+	if k.addr.IsValid() {
+		text += "\naddress " + k.addr.String()
+	}
+	if k.variant != "" {
+		text += "\nvariant " + k.variant
+	}
+	return store.IDOf(text)
+}
+
+func (k key) at(addr netip.Addr) key {
+	k.addr = addr
+	return k
+}
+
+// newKey returns false for a URL that an origin might read differently from us.
+func newKey(scheme, authority, target string, hostRules []HostRule) (key, bool) {
+	host, port, ok := splitAuthority(scheme, authority)
+	if !ok || !strings.HasPrefix(target, "/") || strings.ContainsFunc(target, func(r rune) bool { return r <= ' ' }) {
+		return key{}, false
+	}
+	k := key{host: host, port: port}
+	if i := slices.IndexFunc(hostRules, func(r HostRule) bool { return matchesAny(r.Hosts, host) }); i >= 0 {
+		kept := hostRules[i].withoutTokens(target)
+		k.tokenRemoved, k.neverStore, target = kept != target, hostRules[i].NeverStore, kept
+	}
+	if strings.Contains(host, ":") {
+		host = "[" + host + "]"
+	}
+	if port != defaultPort(scheme) {
+		host += ":" + strconv.Itoa(int(port))
+	}
+	k.url = scheme + "://" + host + target
+	return k, true
+}
+
+func splitAuthority(scheme, authority string) (host string, port uint16, ok bool) {
+	host, port = strings.ToLower(authority), defaultPort(scheme)
+	if i := strings.LastIndexByte(host, ':'); i > strings.LastIndexByte(host, ']') {
+		n, err := strconv.ParseUint(host[i+1:], 10, 16)
+		if err != nil {
+			return "", 0, false
+		}
+		host, port = host[:i], uint16(n)
+	}
+	if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
+		addr, err := netip.ParseAddr(host[1 : len(host)-1])
+		return addr.String(), port, err == nil && addr.Is6() && addr.Zone() == ""
+	}
+	return host, port, host != "" && strings.Trim(host, "abcdefghijklmnopqrstuvwxyz0123456789.-_") == ""
+}
+
+func defaultPort(scheme string) uint16 {
+	if scheme == "https" {
+		return 443
+	}
+	return 80
+}
+
+func (r HostRule) withoutTokens(target string) string {
+	location, query, hasQuery := strings.Cut(target, "?")
+	segments := strings.Split(location, "/")
+	for i, segment := range segments {
+		if segment != "" && matchesAny(r.DropSegments, segment) {
+			segments[i] = "*"
+		}
+	}
+	location = strings.Join(segments, "/")
+
+	params := slices.DeleteFunc(strings.Split(query, "&"), func(param string) bool {
+		name, _, _ := strings.Cut(param, "=")
+		if plain, err := url.QueryUnescape(name); err == nil {
+			name = plain
+		}
+		return matchesAny(r.DropParams, name)
+	})
+	if !hasQuery || len(params) == 0 {
+		return location
+	}
+	return location + "?" + strings.Join(params, "&")
+}
+
+func matchesAny(patterns []string, s string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		matches, _ := path.Match(pattern, s) // a malformed pattern matches nothing
+		return matches
+	})
+}

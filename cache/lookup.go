@@ -1,0 +1,166 @@
+package cache
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"net/netip"
+	"net/url"
+
+	"rbhorst/cache/internal/names"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+const maxVouchers = 1024
+
+// A voucher records that an address gave a trusted copy's validator and length.
+type voucher struct {
+	id        store.ID
+	addr      netip.Addr
+	validator string
+	length    int64
+}
+
+// lookup returns the stored copy that the client may use, held, or nil. A
+// borrowed copy is a trusted one that the device's own, unconfirmed server has
+// just vouched for.
+func (x *exchange) lookup(ctx context.Context) (o *store.Object, borrowed bool) {
+	trusted := x.find(x.key)
+	if !x.Dialed.IsValid() || trusted != nil && x.dialedRightly(ctx, trusted.Entry()) {
+		return trusted, false
+	}
+	own := x.find(x.key.at(x.Dialed.Addr()))
+	if trusted != nil && (own == nil || !x.covered(own)) && x.mayBorrow(ctx, trusted) {
+		release(own)
+		return trusted, true
+	}
+	release(trusted)
+	return own, false
+}
+
+func (x *exchange) find(k key) *store.Object {
+	_, o := x.locate(k)
+	if o == nil {
+		return nil
+	}
+	if e := o.Entry(); e.Internal && !x.Local || e.VariantOf(x.Header) != e.Variant {
+		o.Release()
+		return nil
+	}
+	return o
+}
+
+// locate returns the key of the request's variant of a URL, and what is stored
+// under it, held, or nil.
+func (x *exchange) locate(k key) (key, *store.Object) {
+	first, err := x.store.Get(k.id())
+	if err != nil {
+		return k, nil
+	}
+	e := first.Entry()
+	variant := e.VariantOf(x.Header)
+	if variant == e.Variant {
+		return k, first
+	}
+	first.Release()
+	k.variant = e.Family + " " + variant
+	other, err := x.store.Get(k.id())
+	if err != nil {
+		return k, nil
+	}
+	return k, other
+}
+
+// dialedRightly reports whether the device connected to the host that it names.
+// While DNS is down, the address that e came from still counts.
+func (x *exchange) dialedRightly(ctx context.Context, e *rules.Entry) bool {
+	verdict := x.verdict(ctx, x.Dialed.Addr())
+	return verdict == names.Confirmed || verdict == names.Unknown && e.From == x.Dialed.Addr()
+}
+
+func (x *exchange) verdict(ctx context.Context, addr netip.Addr) names.Verdict {
+	switch {
+	case !x.Dialed.IsValid():
+		return names.Confirmed
+	case x.Dialed.Port() != x.key.port:
+		return names.Denied
+	}
+	return x.cache.names.Check(ctx, x.key.host, addr)
+}
+
+// speaksFor reports whether a reply from addr may change e or add to its bytes.
+func (x *exchange) speaksFor(ctx context.Context, addr netip.Addr, e *rules.Entry) bool {
+	if e.Unconfirmed {
+		return addr == e.From
+	}
+	verdict := x.verdict(ctx, addr)
+	return verdict == names.Confirmed || verdict == names.Unknown && addr == e.From
+}
+
+func (x *exchange) mayBorrow(ctx context.Context, trusted *store.Object) bool {
+	e := trusted.Entry()
+	if e.Gated || e.Live || e.Invalid || !e.Joinable() || x.Method != http.MethodGet || !x.covered(trusted) {
+		return false
+	}
+	v := voucher{x.key.id(), x.Dialed.Addr(), e.Validator, e.Length}
+	if _, known := x.cache.vouched.Get(v); known && e.Fresh(x.Header, x.cache.now()) {
+		return true
+	}
+	if rules.OnlyIfCached(x.Header) {
+		return false
+	}
+	a, ok := x.probe(ctx, e)
+	if ok && !a.Gates() && a.Shareable() == nil {
+		x.cache.vouched.Add(v, struct{}{})
+	}
+	return ok
+}
+
+// Invalidate tells the cache that the origin accepted a request that may have
+// changed its URL, and those that the reply points to (RFC 9111, section 4.4).
+func (c *Cache) Invalidate(ctx context.Context, req *Request, reply http.Header) {
+	targets := []string{req.Target}
+	if base, err := url.Parse(req.Scheme + "://" + req.Host + req.Target); err == nil {
+		for _, name := range [...]string{"Location", "Content-Location"} {
+			if u, err := base.Parse(reply.Get(name)); err == nil && reply[name] != nil && u.Host == base.Host {
+				targets = append(targets, u.RequestURI())
+			}
+		}
+	}
+	for _, target := range targets {
+		changed := *req
+		changed.Target = target
+		x, err := c.begin(&changed)
+		if err != nil {
+			continue
+		}
+		x.invalidate(ctx, x.key)
+		if req.Dialed.IsValid() {
+			x.invalidate(ctx, x.key.at(req.Dialed.Addr()))
+		}
+	}
+}
+
+func (x *exchange) invalidate(ctx context.Context, k key) {
+	if o, err := x.store.Get(k.id()); err == nil {
+		defer o.Release()
+		if x.speaksFor(ctx, x.Dialed.Addr(), o.Entry()) {
+			doubt(o)
+		}
+	}
+}
+
+// doubt makes a copy wait for the origin's word before it is used again.
+func doubt(o *store.Object) {
+	o.Update(func(e rules.Entry) *rules.Entry {
+		e.Invalid, e.Family = true, rand.Text()
+		return &e
+	})
+}
+
+func release(o *store.Object) {
+	if o != nil {
+		o.Release()
+	}
+}

@@ -1,0 +1,100 @@
+package cache
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"net/netip"
+)
+
+// A Request is a GET or HEAD from a client.
+type Request struct {
+	Method string
+	Scheme string
+	Host   string // as the client wrote it, with any port
+	Target string // the path and query, as the client wrote them
+	Header http.Header
+
+	// Dialed is where an intercepted device connected, which makes Host a mere
+	// claim. It is zero if the router resolves Host itself.
+	Dialed netip.AddrPort
+	// Local clients are on the router, and may have what came from private
+	// addresses.
+	Local bool
+
+	Origin Source
+}
+
+// A Source is a place to get one URL from. A request's Source is called by one
+// goroutine at a time, but the bodies that it returns may outlive the request.
+type Source interface {
+	// Get sends the request with the given headers, or, if they are nil, just
+	// as the client sent it. ctx bounds the wait for the reply's head only.
+	Get(ctx context.Context, header http.Header) (*Response, error)
+}
+
+// A Response is a Source's answer.
+type Response struct {
+	Status int
+	Header http.Header
+	Length int64 // of Body; -1 if unknown
+	// Body ends with io.EOF only if it is whole. Close may be called at any
+	// time and more than once, and interrupts a Read.
+	Body io.ReadCloser
+
+	Unframed bool // only the end of the connection ends Body
+	Opaque   bool // Body has a transfer coding that the Source did not undo
+	From     netip.Addr
+	Internal bool // From is a private address or the router's own
+}
+
+// A Kind says who wrote which part of a Reply.
+type Kind int
+
+const (
+	// Passed replies are the Source's latest Response, with its body unread.
+	Passed Kind = iota
+	// Filling replies have the head of the Source's latest Response, and a body
+	// that is stored as it is sent.
+	Filling
+	// Composed replies are the cache's own.
+	Composed
+)
+
+// A Reply is what to send to a client. It must be closed.
+type Reply struct {
+	Kind   Kind
+	Status int
+	Header http.Header // read-only
+	Length int64       // of the body, or of the body that a GET would have; -1 if unknown
+	// CacheStatus is this cache's member of the Cache-Status header (RFC 9211).
+	CacheStatus string
+
+	viewer  *viewer   // nil without a body from the store
+	passed  *Response // nil unless Kind is Passed
+	refusal error     // why it is passed and not stored
+}
+
+// WriteTo sends the body. After an error the client must be shown that the
+// reply is incomplete. Stored bytes reach a socket by sendfile.
+func (r *Reply) WriteTo(w io.Writer) (int64, error) {
+	switch {
+	case r.viewer != nil:
+		return r.viewer.writeTo(w)
+	case r.passed != nil:
+		return io.Copy(w, r.passed.Body)
+	}
+	return 0, nil
+}
+
+// Close lets go of the stored copy and of the origin.
+func (r *Reply) Close() {
+	if r.viewer != nil {
+		r.viewer.close()
+	}
+	if r.passed != nil {
+		r.passed.discard()
+	}
+}
+
+func (r *Response) discard() { _ = r.Body.Close() }

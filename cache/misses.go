@@ -1,0 +1,87 @@
+package cache
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+// How long a request waits for the head of an equal one. What is not plainly
+// media may be a long poll, which must hardly be delayed.
+const (
+	mediaWait = 3 * time.Second
+	otherWait = 500 * time.Millisecond
+
+	maxUnstored = 1024
+)
+
+// misses lets viewers who start together send one request between them.
+type misses struct {
+	mu       sync.Mutex
+	pending  map[miss]chan struct{}
+	unstored *simplelru.LRU[store.ID, struct{}] // waiting for these is in vain
+}
+
+type miss struct {
+	id     store.ID
+	dialed netip.AddrPort
+	start  int64
+}
+
+func (m *misses) init() {
+	m.pending = map[miss]chan struct{}{}
+	m.unstored, _ = simplelru.NewLRU[store.ID, struct{}](maxUnstored, nil) // fails only for a size below one
+}
+
+// join waits for an equal request, if there is one. If not, others wait for
+// this one until it calls answered.
+func (m *misses) join(ctx context.Context, x *exchange) (answered func()) {
+	this := miss{x.key.id(), x.Dialed, x.wants.Start()}
+	m.mu.Lock()
+	if m.unstored.Contains(this.id) {
+		m.mu.Unlock()
+		return func() {}
+	}
+	done, follows := m.pending[this]
+	if !follows {
+		done = make(chan struct{})
+		m.pending[this] = done
+	}
+	m.mu.Unlock()
+
+	if !follows {
+		return func() {
+			m.mu.Lock()
+			defer m.mu.Unlock()
+			delete(m.pending, this)
+			close(done)
+		}
+	}
+	patience := otherWait
+	if rules.IsMediaFile(x.key.url) {
+		patience = mediaWait
+	}
+	select {
+	case <-done:
+	case <-ctx.Done():
+	case <-time.After(patience):
+	}
+	return func() {}
+}
+
+// learn notes whether the request's reply was stored.
+func (m *misses) learn(x *exchange, stored bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if stored {
+		m.unstored.Remove(x.key.id())
+	} else {
+		m.unstored.Add(x.key.id(), struct{}{})
+	}
+}

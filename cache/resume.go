@@ -1,0 +1,171 @@
+package cache
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"hash/maphash"
+	"io"
+	"net/http"
+	"time"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/rules"
+)
+
+const (
+	// A viewer gives up after this many requests in a row that each brought
+	// fewer than minProgress bytes.
+	maxFutile   = 3
+	minProgress = 32 << 10
+	retryPause  = 100 * time.Millisecond
+)
+
+var (
+	errChanged     = errors.New("the file changed at the origin while it was being sent")
+	errCannotJoin  = errors.New("the reply broke off, and the file has no strong validator to resume it by")
+	errWrongOffset = errors.New("the origin sent other bytes than those asked for")
+)
+
+// A sourceError says that the origin did not answer.
+type sourceError struct{ error }
+
+func (e sourceError) Unwrap() error { return e.error }
+
+// A statusError says that the origin answered a request for more of a file with
+// something else.
+type statusError int
+
+func (e statusError) Error() string {
+	return fmt.Sprintf("the origin answers %d %s", int(e), http.StatusText(int(e)))
+}
+
+// A resumption is a viewer's record of its requests for missing bytes.
+type resumption struct {
+	at     int64 // where the viewer was at the last one
+	futile int
+	cause  error
+	// sent hashes what was sent of a file that has no validator. It can be
+	// resumed, once, from a new reply that begins with the same bytes.
+	sent *maphash.Hash
+}
+
+// reopen is open for a reply that has started. Another try may reach another
+// node of a CDN, so even a changed validator is not final at once.
+func (v *viewer) reopen() error {
+	r := &v.resume
+	if r.futile++; v.rest.Start-r.at >= minProgress {
+		r.futile = 1
+	}
+	r.at = v.rest.Start
+	if r.futile > maxFutile {
+		v.settle(nil, byterange.Span{}, false)
+		return cmp.Or(r.cause, io.ErrUnexpectedEOF)
+	}
+	time.Sleep(time.Duration(r.futile-1) * retryPause)
+
+	err := v.open(r.futile == maxFutile)
+	r.cause = cmp.Or(err, r.cause)
+	if code, refused := errors.AsType[statusError](err); refused && !rules.OriginFailed(int(code)) || !v.object.Entry().Joinable() {
+		return err
+	}
+	return nil
+}
+
+// open sends the request for v's new fill, whose turn v has. If the file has
+// changed and that is final, the old version leaves the store.
+func (v *viewer) open(final bool) error {
+	if !v.object.Entry().Joinable() {
+		return v.replay()
+	}
+	e, want := v.object.Entry(), v.fill.rest
+	a, err := v.ask(v.ctx, v.headerFor(want))
+	if err != nil {
+		v.settle(nil, byterange.Span{}, false)
+		return sourceError{err}
+	}
+
+	offered, span, err := a.Describe()
+	switch {
+	case a.Status == http.StatusRequestedRangeNotSatisfiable:
+		err = errChanged
+	case a.Status != http.StatusOK && a.Status != http.StatusPartialContent:
+		err = statusError(a.Status)
+	case err != nil || a.response.Opaque || !e.SameVersion(offered):
+		err = errChanged
+	case span.Start > want.Start || span.End <= want.Start:
+		err = errWrongOffset
+	}
+	trusted := v.speaksFor(v.ctx, a.response.From, e)
+	if err != nil {
+		if trusted && final && errors.Is(err, errChanged) {
+			v.object.Discard()
+		}
+		a.response.discard()
+		v.settle(nil, byterange.Span{}, false)
+		return err
+	}
+
+	v.cookies = a.Reply["Set-Cookie"]
+	v.cleared = trusted
+	keep := trusted && !v.alone && a.Shareable() == nil
+	if keep {
+		v.renew(v.object, a)
+	}
+	v.settle(a.response.Body, span, keep)
+	return nil
+}
+
+// replay resumes a file that cannot be asked for in parts.
+func (v *viewer) replay() error {
+	v.alone = true
+	body, span, err := v.skipSent()
+	v.settle(body, span, false)
+	return err
+}
+
+func (v *viewer) skipSent() (io.ReadCloser, byterange.Span, error) {
+	e, sent := v.object.Entry(), v.resume.sent
+	if v.resume.sent = nil; sent == nil && v.rest.Start > 0 {
+		return nil, byterange.Span{}, errCannotJoin
+	}
+	header := rules.Unconditional(v.Header)
+	header.Del("Range")
+	a, err := v.ask(v.ctx, header)
+	if err != nil {
+		return nil, byterange.Span{}, sourceError{err}
+	}
+
+	same := a.Status == e.Status && !a.response.Opaque && (a.Length == e.Length || a.Length < 0)
+	for _, name := range [...]string{"Etag", "Last-Modified", "Content-Encoding"} {
+		same = same && a.Reply.Get(name) == e.Header.Get(name)
+	}
+	if same && sent != nil {
+		var again maphash.Hash
+		again.SetSeed(sent.Seed())
+		n, err := io.CopyN(&again, a.response.Body, v.rest.Start)
+		v.cache.meter.fetched.Add(n)
+		same = err == nil && again.Sum64() == sent.Sum64()
+	}
+	if !same {
+		a.response.discard()
+		return nil, byterange.Span{}, errChanged
+	}
+	end := byterange.Whole(a.Length).End
+	if v.rest.End != byterange.Unbounded {
+		end = v.rest.End
+	}
+	return a.response.Body, byterange.Span{Start: v.rest.Start, End: end}, nil
+}
+
+// settle ends the opening of v's fill. Without a body the fill reaches nothing.
+func (v *viewer) settle(body io.ReadCloser, span byterange.Span, keep bool) {
+	f := v.fill
+	v.cache.fills.endTurn(f, func() {
+		f.rangeless = span.Start < f.rest.Start
+		f.body, f.rest, f.keep, f.opening = body, span, keep, false
+		if !keep {
+			f.owner = v
+		}
+	})
+}

@@ -1,0 +1,222 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+const (
+	// standInAfter is how long a silent origin keeps a viewer from a stale copy.
+	standInAfter = 4 * time.Second
+	// A player that asks for "N-" seldom reads to the end, so a gap further off
+	// than this is not requested until the player gets there.
+	farGap = 4 << 20
+)
+
+var (
+	errOddRequest = errors.New("the cache does not handle this kind of request")
+	errHostRule   = errors.New("a host rule says never to store this host's files")
+	errProbe      = errors.New("devices use this URL to learn whether they are online")
+)
+
+// An exchange is one request on its way through the cache.
+type exchange struct {
+	*Request
+	cache  *Cache
+	config *Config
+	store  *store.Store
+	key    key
+
+	wants  byterange.Request
+	ranged bool
+
+	fetching bool   // nobody is watching, and the file is wanted whatever its type
+	alias    string // the URL that a fetch began with
+
+	cookies []string // set by the origin in answer to this very client
+}
+
+// Serve answers a request. It fails only if the origin does, with the error of
+// the request's Source. ctx must last until the reply is closed.
+func (c *Cache) Serve(ctx context.Context, req *Request) (*Reply, error) {
+	x, err := c.begin(req)
+	if err != nil {
+		return bypass(ctx, req, err)
+	}
+	return x.serve(ctx)
+}
+
+// begin fails, with the reason, for a request that the cache stays out of.
+func (c *Cache) begin(req *Request) (x *exchange, err error) {
+	x = &exchange{Request: req, cache: c, config: c.config.Load()}
+	if x.store, err = c.disk.store(); err != nil {
+		return nil, err
+	}
+	var ok bool
+	x.key, ok = newKey(req.Scheme, req.Host, req.Target, x.config.Hosts)
+	if ranges := req.Header["Range"]; ranges != nil && req.Method == http.MethodGet {
+		x.wants, x.ranged = byterange.Parse(ranges[0])
+		ok = ok && x.ranged && len(ranges) == 1
+	}
+	switch {
+	case !ok || rules.ForOriginOnly(req.Header):
+		return nil, errOddRequest
+	case x.key.neverStore:
+		return nil, errHostRule
+	case rules.IsConnectivityProbe(x.key.host, req.Target):
+		return nil, errProbe
+	}
+	return x, nil
+}
+
+func (x *exchange) serve(ctx context.Context) (*Reply, error) {
+	o, borrowed := x.lookup(ctx)
+	if x.Method == http.MethodGet && !x.begun(o) {
+		// Whoever came first may be about to store just these bytes, or may have
+		// done so since the lookup.
+		answered := x.cache.misses.join(ctx, x)
+		defer answered()
+		release(o)
+		o, borrowed = x.lookup(ctx)
+	}
+	defer release(o)
+
+	usable := o != nil && (borrowed || o.Entry().Fresh(x.Header, x.cache.now()))
+	switch {
+	case usable && x.covered(o):
+		return x.compose(ctx, o, status{hit: true}), nil
+	case rules.OnlyIfCached(x.Header):
+		return gatewayTimeout(status{detail: "only-if-cached"}), nil
+	case x.Method != http.MethodGet:
+		return bypass(ctx, x.Request, errOddRequest)
+	case o == nil:
+		return x.forward(ctx, nil, "uri-miss")
+	case x.covered(o):
+		return x.revalidate(ctx, o)
+	case x.begun(o):
+		return x.complete(ctx, o, usable)
+	}
+	return x.forward(ctx, o, "partial")
+}
+
+// span returns the bytes of e that the reply would hold, and its status.
+func (x *exchange) span(e *rules.Entry) (byterange.Span, int) {
+	switch {
+	case e.NotModified(x.Header):
+		return byterange.Span{}, http.StatusNotModified
+	case x.Method == http.MethodHead:
+		return byterange.Span{}, e.Status
+	case !x.ranged || e.Status != http.StatusOK || e.Length <= 0 || !e.RangeApplies(x.Header):
+		return byterange.Whole(e.Length), e.Status
+	}
+	if span, ok := x.wants.Within(e.Length); ok {
+		return span, http.StatusPartialContent
+	}
+	return byterange.Span{}, http.StatusRequestedRangeNotSatisfiable
+}
+
+// covered reports whether o holds every byte of the reply, in files that are
+// still there.
+func (x *exchange) covered(o *store.Object) bool {
+	span, _ := x.span(o.Entry())
+	return o.StoredUntil(span) == span.End && o.Inspect(span) == nil && o.StoredUntil(span) == span.End
+}
+
+// begun reports whether some of the reply is stored or on its way, and the rest
+// can follow.
+func (x *exchange) begun(o *store.Object) bool {
+	if o == nil {
+		return false
+	}
+	e := o.Entry()
+	span, _ := x.span(e)
+	if !e.Joinable() {
+		return o.Complete() || !e.Live && span == byterange.Whole(e.Length) && x.cache.fills.bring(o, span)
+	}
+	return o.StoredUntil(span) > span.Start || span.Len() == 0 ||
+		o.MissingUntil(span, minRun) < span.End || x.cache.fills.bring(o, span)
+}
+
+// complete answers from a copy that lacks some of the bytes. Their request goes
+// out before the reply starts: a changed file can then still be sent whole.
+func (x *exchange) complete(ctx context.Context, o *store.Object, fresh bool) (*Reply, error) {
+	span, _ := x.span(o.Entry())
+	if fresh && x.ranged && x.wants.OpenEnded() && o.StoredUntil(span)-span.Start > farGap {
+		return x.compose(ctx, o, status{forwarded: "partial"}), nil
+	}
+	v := x.newViewer(ctx, o, span)
+	v.cleared = !fresh // or will be: v is used only if the origin accepts its request
+	asked, err := v.prepare()
+	switch {
+	case err == nil && asked:
+		return x.composeFor(v, status{forwarded: "partial", stored: true}), nil
+	case err == nil && fresh:
+		return x.composeFor(v, status{forwarded: "uri-miss", collapsed: true}), nil
+	}
+	defer v.close() // until then it keeps alive the fill that it follows
+	if unreachable, ok := errors.AsType[sourceError](err); ok {
+		return nil, unreachable.error
+	} else if err != nil {
+		return x.forward(ctx, o, "partial")
+	}
+	return x.revalidate(ctx, o)
+}
+
+// revalidate asks whether a copy is current, and whether this client may have it.
+func (x *exchange) revalidate(ctx context.Context, o *store.Object) (*Reply, error) {
+	e := o.Entry()
+	if header, ok := e.Conditional(x.Header); ok {
+		a, err := x.askUnlessDown(ctx, header, o)
+		if err != nil || a.Status != http.StatusNotModified {
+			return x.relay(ctx, a, err, o, "stale")
+		}
+		a.response.discard()
+		if e.ConfirmedBy(a.Reply) && x.speaksFor(ctx, a.response.From, e) {
+			return x.confirmed(ctx, o, a), nil
+		}
+	}
+	if e.Gated && e.Joinable() {
+		if a, ok := x.probe(ctx, e); ok && x.speaksFor(ctx, a.response.From, e) {
+			return x.confirmed(ctx, o, a), nil
+		}
+	}
+	return x.forward(ctx, o, "stale")
+}
+
+func (x *exchange) confirmed(ctx context.Context, o *store.Object, a *answer) *Reply {
+	x.cookies = a.Reply["Set-Cookie"]
+	switch {
+	case a.Shareable() != nil && a.Request["Authorization"] == nil && !rules.NoStore(a.Request):
+		doubt(o) // the origin no longer wants it shared
+	case a.Shareable() == nil && (o.Entry().Gated || !a.Gates()):
+		// What the origin tells one person does not renew a copy that is everyone's.
+		o.Update(func(e rules.Entry) *rules.Entry { return e.Renewed(a.Exchange) })
+	}
+	return x.compose(ctx, o, status{forwarded: "stale", originStatus: a.Status})
+}
+
+// probe asks for one byte, and reports whether it is from e's version.
+func (x *exchange) probe(ctx context.Context, e *rules.Entry) (*answer, bool) {
+	a, err := x.ask(ctx, x.headerFor(byterange.Span{End: 1}))
+	if err != nil {
+		return nil, false
+	}
+	if a.Length == 1 {
+		_, _ = a.response.Body.Read(make([]byte, 1)) // lets the connection be used again
+	}
+	a.response.discard()
+	offered, _, err := a.Describe()
+	return a, err == nil && e.SameVersion(offered)
+}
+
+func (x *exchange) headerFor(span byterange.Span) http.Header {
+	header := rules.Unconditional(x.Header)
+	header.Set("Range", span.Range())
+	return header
+}
