@@ -1,0 +1,135 @@
+// Package agent is the running router: it wires the cache to the network, the
+// firewall and the control socket. Any number of agents can run in one process.
+package agent
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/internal/proxy"
+	"rbhorst/cache"
+)
+
+// Options says how to run an agent.
+type Options struct {
+	ConfigFile string // empty for the default file, or the built-in defaults
+	Version    string
+	Log        *slog.Logger
+
+	// Reload makes the agent read its configuration again with each value.
+	Reload <-chan os.Signal
+	// Ready, if set, is called once the agent serves, with its proxy's addresses.
+	Ready func(proxy []string)
+}
+
+type agent struct {
+	Options
+	started time.Time
+
+	cache     *cache.Cache
+	dialer    *origin.Dialer
+	server    *proxy.Server
+	keeper    *intercept.Keeper
+	listeners listeners
+
+	config  atomic.Pointer[config.Config]
+	refusal atomic.Pointer[error] // of the last reload
+}
+
+// Run runs an agent until ctx ends. It fails only at the start, for a mistake in
+// the configuration or a port that is taken.
+func Run(ctx context.Context, options Options) (err error) {
+	a := &agent{Options: options, started: time.Now()}
+	first, err := config.Load(a.ConfigFile, config.CurrentUser())
+	if err != nil {
+		return err
+	}
+	a.config.Store(first)
+	control, err := api.Listen(first.Socket)
+	if err != nil {
+		return err
+	}
+	defer control.Release()
+
+	// Parts stop in the reverse of this order. The firewall table goes after the
+	// connections, whose last packets still need it to reach their devices.
+	parts, stopParts := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopParts()
+	devices, err := network.Watch(parts)
+	if err != nil {
+		return err
+	}
+
+	a.cache = cache.New(first.Cache, cache.Environment{Now: time.Now, Lookup: lookup, Log: a.Log})
+	defer func() { err = errors.Join(err, a.cache.Close()) }()
+
+	a.dialer = &origin.Dialer{Lookup: lookup, Internal: func(addr netip.Addr) bool {
+		return devices.Snapshot().Internal(addr, a.config.Load().Intercept.Devices)
+	}}
+	a.server = &proxy.Server{
+		Cache: a.cache, Dialer: a.dialer, Log: a.Log, Allowed: a.allowed,
+		Own: func(addr netip.Addr) bool { return devices.Snapshot().Own(addr) },
+	}
+
+	var keeping sync.WaitGroup
+	a.keeper = intercept.NewKeeper(devices, a.server.Busy, a.Log)
+	keeping.Go(func() { a.keeper.Run(parts) })
+	defer keeping.Wait()
+	defer stopParts()
+
+	serving, stopServing := context.WithCancel(ctx)
+	defer a.stopServer(stopServing)
+	if err := a.apply(serving, first); err != nil {
+		return err
+	}
+
+	commands := &http.Server{Handler: api.Handler(a), ReadHeaderTimeout: time.Minute}
+	go func() { _ = commands.Serve(control) }() // it ends only by Close
+	defer commands.Close()
+
+	if a.Ready != nil {
+		a.Ready(a.listeners.proxyAddresses())
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-a.Reload:
+			a.reload(serving)
+		}
+	}
+}
+
+// stopServer does not wait long for a connection that is stuck on a dead disk.
+func (a *agent) stopServer(stop context.CancelFunc) {
+	a.listeners.closeAll()
+	stop()
+	stopped := make(chan struct{})
+	go func() { a.server.Wait(); close(stopped) }()
+	select {
+	case <-stopped:
+	case <-time.After(2 * time.Second):
+	}
+}
+
+func (a *agent) allowed(client netip.Addr) bool {
+	return slices.ContainsFunc(a.config.Load().Proxy.Allow, func(p netip.Prefix) bool { return p.Contains(client) })
+}
+
+func lookup(ctx context.Context, host string) ([]netip.Addr, error) {
+	return net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+}

@@ -1,0 +1,53 @@
+package agent
+
+import (
+	"context"
+	"net/http"
+	"os"
+	"time"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/origin"
+	"rbhorst/cache"
+)
+
+// Status implements [api.Agent].
+func (a *agent) Status() api.Status {
+	counters, current := a.cache.Counters(), a.config.Load()
+	s := api.Status{
+		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
+		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
+		Intercept: a.keeper.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
+		Problems: []string{},
+	}
+	if refusal := a.refusal.Load(); refusal != nil {
+		s.ReloadError = (*refusal).Error()
+		s.Problems = append(s.Problems, s.ReloadError)
+	}
+	if s.Cache.Problem != "" {
+		s.Problems = append(s.Problems, s.Cache.Problem)
+	}
+	for _, d := range s.Intercept.Devices {
+		if d.Problem != "" {
+			s.Problems = append(s.Problems, d.Name+": "+d.Problem)
+		}
+	}
+	return s
+}
+
+// Fetch implements [api.Agent]. Whoever can open the socket is on the router, and
+// so may reach any address.
+func (a *agent) Fetch(ctx context.Context, req api.FetchRequest, progress func(stored, size int64)) (cache.Title, error) {
+	line := &origin.Line{Dialer: a.dialer}
+	defer line.Close()
+	return a.cache.Fetch(ctx, cache.Job{
+		URL: req.URL, Pin: req.Pin, Local: true, Progress: progress,
+		Header: http.Header{"User-Agent": {"rbhorst/" + a.Version}, "Accept": {"*/*"}},
+		Origin: func(r *cache.Request) cache.Source { return origin.For(line, r) },
+	})
+}
+
+// Each implements [api.Agent].
+func (a *agent) Each(ctx context.Context, selection cache.Selection, action cache.Action, report func(cache.Title, []int) error) error {
+	return a.cache.Each(ctx, selection, action, report)
+}

@@ -1,0 +1,78 @@
+// Package api is how commands talk to the running agent: HTTP and JSON under
+// /api/v1/, on a Unix socket that only the agent's user can open.
+package api
+
+import (
+	"time"
+
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/cache"
+)
+
+// Status is the state of a running agent.
+type Status struct {
+	Version       string `json:"version"`
+	PID           int    `json:"pid"`
+	UptimeSeconds int64  `json:"uptime_seconds"`
+	Config        string `json:"config"` // empty for the built-in defaults
+
+	// ReloadError is why the last reload was refused, if it was.
+	ReloadError string `json:"reload_error,omitempty"`
+
+	Cache       cache.Status     `json:"cache"`
+	Traffic     Traffic          `json:"traffic"`
+	Intercept   intercept.Status `json:"intercept"`
+	Proxy       []string         `json:"proxy"` // the addresses that it listens on
+	Connections int64            `json:"connections"`
+
+	// Problems is all that is wrong, each with its fix.
+	Problems []string `json:"problems"`
+}
+
+// Uptime returns how long the agent has run.
+func (s Status) Uptime() time.Duration { return time.Duration(s.UptimeSeconds) * time.Second }
+
+// Traffic is the cache's counters and what they add up to.
+type Traffic struct {
+	Saved int64 `json:"saved_bytes"`
+	cache.Counters
+}
+
+// A FetchRequest asks for one file to be stored.
+type FetchRequest struct {
+	URL string `json:"url"`
+	Pin bool   `json:"pin,omitempty"`
+}
+
+// A TitlesRequest selects titles for an action.
+type TitlesRequest struct {
+	URLs cache.Selection `json:"urls"`
+}
+
+// An Event is one line of a streamed reply. The last has Done or Error set.
+type Event struct {
+	Progress   *Progress    `json:"progress,omitempty"`
+	Title      *cache.Title `json:"title,omitempty"`
+	SelectedBy []int        `json:"selected_by,omitempty"` // indexes into the request's URLs
+	Done       bool         `json:"done,omitempty"`
+	Error      string       `json:"error,omitempty"`
+}
+
+// Progress is how far a fetch has come.
+type Progress struct {
+	Stored int64 `json:"stored_bytes"`
+	Size   int64 `json:"size_bytes"` // -1 while unknown
+}
+
+const (
+	statusPath = "/api/v1/status"
+	fetchPath  = "/api/v1/fetch"
+)
+
+func titlesPaths() map[cache.Action]string {
+	const titles = "/api/v1/titles/"
+	return map[cache.Action]string{
+		cache.List: titles + "list", cache.Remove: titles + "remove", cache.Verify: titles + "verify",
+		cache.Pin: titles + "pin", cache.Unpin: titles + "unpin",
+	}
+}

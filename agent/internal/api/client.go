@@ -1,0 +1,115 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"syscall"
+	"time"
+
+	"rbhorst/cache"
+)
+
+const statusTimeout = 5 * time.Second
+
+// ErrNotRunning says that nothing listens on the socket.
+var ErrNotRunning = errors.New("the agent is not running")
+
+// A Client talks to the agent at one socket.
+type Client struct{ Socket string }
+
+// Status asks for the agent's state.
+func (c Client) Status(ctx context.Context) (status Status, err error) {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	body, err := c.send(ctx, http.MethodGet, statusPath, nil)
+	if err != nil {
+		return status, err
+	}
+	defer body.Close()
+	err = json.NewDecoder(body).Decode(&status)
+	return status, err
+}
+
+// Fetch stores a file, and returns when it is stored.
+func (c Client) Fetch(ctx context.Context, req FetchRequest, progress func(Progress)) (title cache.Title, err error) {
+	err = follow(ctx, c, fetchPath, req, func(e Event) {
+		if e.Progress != nil {
+			progress(*e.Progress)
+		} else if e.Title != nil {
+			title = *e.Title
+		}
+	})
+	return title, err
+}
+
+// Each is [cache.Cache.Each].
+func (c Client) Each(ctx context.Context, selection cache.Selection, action cache.Action, report func(cache.Title, []int)) error {
+	return follow(ctx, c, titlesPaths()[action], TitlesRequest{selection}, func(e Event) {
+		if e.Title != nil {
+			report(*e.Title, e.SelectedBy)
+		}
+	})
+}
+
+func follow[Request FetchRequest | TitlesRequest](ctx context.Context, c Client, path string, req Request, handle func(Event)) error {
+	text, err := json.Marshal(req)
+	if err != nil {
+		return err
+	}
+	body, err := c.send(ctx, http.MethodPost, path, text)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	for lines := json.NewDecoder(body); ; {
+		var e Event
+		switch err := lines.Decode(&e); {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case err != nil:
+			return errors.New("the agent stopped before it had finished: run the command again")
+		case e.Error != "":
+			return errors.New(e.Error)
+		case e.Done:
+			return nil
+		}
+		handle(e)
+	}
+}
+
+func (c Client) send(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	req, err := http.NewRequestWithContext(ctx, method, "http://rbhorst"+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	resp, err := (&http.Transport{DisableKeepAlives: true, DialContext: c.dial}).RoundTrip(req)
+	switch {
+	case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return nil, fmt.Errorf("%w (nothing at %s): start it with 'rbhorst run', or name its configuration with --config", ErrNotRunning, c.Socket)
+	case errors.Is(err, os.ErrPermission):
+		return nil, fmt.Errorf("no permission to use %s: run this command as the agent's user", c.Socket)
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, fmt.Errorf("the agent at %s does not answer: restart it", c.Socket)
+	case err != nil:
+		return nil, err
+	case resp.StatusCode != http.StatusOK:
+		_ = resp.Body.Close()
+		return nil, fmt.Errorf("the agent answers %s: restart it, if rbhorst has been upgraded", resp.Status)
+	}
+	return resp.Body, nil
+}
+
+func (c Client) dial(ctx context.Context, _, _ string) (conn net.Conn, err error) {
+	err = shortened(c.Socket, func(short string) (err error) {
+		conn, err = new(net.Dialer).DialContext(ctx, "unix", short)
+		return err
+	})
+	return conn, err
+}

@@ -1,0 +1,188 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/spelling"
+	"rbhorst/agent/internal/units"
+	"rbhorst/cache"
+)
+
+const (
+	selectionHelp = `
+
+A URL that ends in * stands for all that begin that way; quote it for the shell.`
+	maxCompletions = 200
+)
+
+func (a *app) cacheCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "cache", Short: "List, remove, pin and verify what is stored",
+		Example: "  rbhorst cache ls\n  rbhorst cache pin http://media.example/favourite.mp4",
+		Args:    knownSubcommand,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(a.listCommand(), a.removeCommand(), a.pinCommand(), a.verifyCommand())
+	for _, each := range cmd.Commands() {
+		each.Long = each.Short + "." + each.Long + selectionHelp
+		each.ValidArgsFunction = a.completeURL
+		a.reporting(each)
+	}
+	return cmd
+}
+
+func knownSubcommand(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	var names []string
+	for _, each := range cmd.Commands() {
+		names = append(names, each.Name())
+	}
+	return fmt.Errorf("unknown command %q: %s", args[0], spelling.Advice(args[0], names))
+}
+
+func (a *app) listCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "ls [URL...]", Aliases: []string{"list"}, Short: "List the stored files, the last used first",
+		Example: "  rbhorst cache ls\n  rbhorst cache ls --json 'http://media.example/*'",
+		RunE: func(cmd *cobra.Command, urls []string) error {
+			table := &titleTable{w: a.out}
+			err := a.each(cmd.Context(), urls, cache.List, table.print)
+			if err == nil && table.rows == 0 && !a.json {
+				fmt.Fprintln(a.errOut, "The cache is empty. Play a video over http://, or try 'rbhorst fetch URL'.")
+			}
+			return err
+		},
+	}
+}
+
+func (a *app) removeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "rm URL...", Aliases: []string{"remove"}, Short: "Remove files, pinned ones too",
+		Example: "  rbhorst cache rm http://media.example/old.mp4\n  rbhorst cache rm --all",
+		RunE: func(cmd *cobra.Command, urls []string) error {
+			return a.each(cmd.Context(), urls, cache.Remove, a.saying("removed"))
+		},
+	}
+	all := cmd.Flags().Bool("all", false, "empty the cache")
+	cmd.Args = func(cmd *cobra.Command, urls []string) error {
+		if !*all {
+			return needsURLs(cmd, urls)
+		} else if len(urls) > 0 {
+			return errors.New("give either URLs or --all")
+		}
+		return nil
+	}
+	return cmd
+}
+
+func (a *app) pinCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "pin URL...", Short: "Keep files from being evicted", Args: needsURLs,
+		Example: "  rbhorst cache pin http://media.example/favourite.mp4\n  rbhorst cache pin --undo 'http://media.example/*'",
+	}
+	undo := cmd.Flags().Bool("undo", false, "let them be evicted again")
+	cmd.RunE = func(cmd *cobra.Command, urls []string) error {
+		if *undo {
+			return a.each(cmd.Context(), urls, cache.Unpin, a.saying("unpinned"))
+		}
+		return a.each(cmd.Context(), urls, cache.Pin, a.saying("pinned"))
+	}
+	return cmd
+}
+
+func (a *app) verifyCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "verify [URL...]", Short: "Check stored bytes against their hashes",
+		Long:    "\n\nDamaged bytes are dropped, to be fetched again when wanted, and the exit status is 1.",
+		Example: "  rbhorst cache verify",
+		RunE: func(cmd *cobra.Command, urls []string) error {
+			var files, sound, damaged int64
+			err := a.eachTitle(cmd.Context(), urls, cache.Verify, func(t cache.Title) {
+				files, sound, damaged = files+1, sound+t.Stored, damaged+t.Damaged
+			}, func(t cache.Title) {
+				if t.Damaged > 0 {
+					fmt.Fprintf(a.out, "damaged %s (%s dropped)\n", printable(t.URL), units.Size(t.Damaged))
+				}
+			})
+			if err == nil && damaged > 0 {
+				return fmt.Errorf("%s was damaged and has been dropped: if this happens again, check the disk", units.Size(damaged))
+			}
+			if err == nil && !a.json {
+				fmt.Fprintf(a.out, "verified %s in %s: no damage\n", units.Size(sound), count(files, "file"))
+			}
+			return err
+		},
+	}
+}
+
+func (a *app) saying(verb string) func(cache.Title) {
+	return func(t cache.Title) { fmt.Fprintf(a.out, "%s %s (%s)\n", verb, printable(t.URL), units.Size(t.Stored)) }
+}
+
+func (a *app) each(ctx context.Context, urls []string, action cache.Action, show func(cache.Title)) error {
+	return a.eachTitle(ctx, urls, action, func(cache.Title) {}, show)
+}
+
+// eachTitle acts on the titles with these URLs, or on all if there are none. Each
+// is given to note, and then to show unless JSON is wanted.
+func (a *app) eachTitle(ctx context.Context, urls []string, action cache.Action, note, show func(cache.Title)) error {
+	client, err := a.client(ctx)
+	if err != nil {
+		return err
+	}
+	selection, found := cache.Selection(urls), make([]bool, max(len(urls), 1))
+	if len(urls) == 0 {
+		selection = cache.Selection{"*"}
+	}
+	array := &jsonArray{w: a.out}
+	if a.json {
+		show = array.print
+	}
+	sorter := &titleSorter{next: show}
+	err = client.Each(ctx, selection, action, func(t cache.Title, selectedBy []int) {
+		for _, i := range selectedBy {
+			found[i] = true
+		}
+		note(t)
+		sorter.add(t)
+	})
+	sorter.flush()
+	if err != nil {
+		return err
+	}
+	if a.json {
+		array.close()
+	}
+	for i, url := range urls {
+		if !found[i] {
+			fmt.Fprintf(a.errOut, "rbhorst: %s is not in the cache: 'rbhorst cache ls' shows what is, and 'rbhorst fetch' adds a file\n", url)
+			err = errReported
+		}
+	}
+	return err
+}
+
+func (a *app) completeURL(cmd *cobra.Command, given []string, start string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	var urls []cobra.Completion
+	if client, err := a.client(cmd.Context()); err == nil {
+		ctx, enough := context.WithCancel(cmd.Context())
+		defer enough()
+		_ = client.Each(ctx, cache.Selection{start + "*"}, cache.List, func(t cache.Title, _ []int) { // no agent, no completions
+			if strings.HasPrefix(t.URL, start) && !slices.Contains(given, t.URL) {
+				urls = append(urls, printable(t.URL))
+			}
+			if len(urls) == maxCompletions {
+				enough()
+			}
+		})
+	}
+	return urls, cobra.ShellCompDirectiveNoFileComp
+}

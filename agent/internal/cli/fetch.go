@@ -1,0 +1,61 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/units"
+	"rbhorst/cache"
+)
+
+// A fetchResult has either a title or an error.
+type fetchResult struct {
+	URL   string       `json:"url"`
+	Title *cache.Title `json:"title,omitempty"`
+	Error string       `json:"error,omitempty"`
+}
+
+func (a *app) fetchCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "fetch URL...",
+		Short: "Cache files now",
+		Long: `Cache files now, whatever their type or size, and return when they are stored.
+
+Redirects are followed. A fetch that was interrupted goes on where it stopped.`,
+		Example: "  rbhorst fetch http://media.example/lecture.mp4\n  rbhorst fetch --pin http://media.example/favourite.mp4",
+		Args:    needsURLs,
+	})
+	pin := cmd.Flags().Bool("pin", false, "never evict these files")
+	cmd.RunE = func(cmd *cobra.Command, urls []string) error {
+		client, err := a.client(cmd.Context())
+		if err != nil {
+			return err
+		}
+		var results []fetchResult
+		var outcome error
+		for _, url := range urls {
+			bar := newProgressBar(a.errOut)
+			title, err := client.Fetch(cmd.Context(), api.FetchRequest{URL: url, Pin: *pin}, bar.show)
+			bar.clear()
+			switch {
+			case errors.Is(err, api.ErrNotRunning) || cmd.Context().Err() != nil:
+				return err
+			case err != nil:
+				results, outcome = append(results, fetchResult{URL: url, Error: err.Error()}), errReported
+				fmt.Fprintf(a.errOut, "rbhorst: cannot cache %s: %s\n", url, printable(err.Error()))
+			case a.json:
+				results = append(results, fetchResult{URL: url, Title: &title})
+			default:
+				fmt.Fprintf(a.out, "cached %s (%s)\n", printable(title.URL), units.Size(title.Size))
+			}
+		}
+		if a.json {
+			return errors.Join(outcome, printJSON(a.out, results))
+		}
+		return outcome
+	}
+	return cmd
+}

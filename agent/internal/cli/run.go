@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent"
+)
+
+func (a *app) runCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "run",
+		Short: "Run the agent in the foreground",
+		Long: `Run the agent in the foreground.
+
+With no configuration file it is a caching proxy on 127.0.0.1:3128, needs no
+root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
+		Example: "  rbhorst run\n  rbhorst run --config router.conf",
+		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			reload := make(chan os.Signal, 1)
+			signal.Notify(reload, syscall.SIGHUP)
+			defer signal.Stop(reload)
+			signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the agent
+
+			return agent.Run(cmd.Context(), agent.Options{
+				ConfigFile: a.configFile, Version: a.version, Reload: reload, Ready: a.announce,
+				Log: slog.New(slog.NewTextHandler(a.errOut, nil)),
+			})
+		},
+	}
+}
+
+func (a *app) announce(proxy []string) {
+	fmt.Fprintf(a.out, "rbhorst %s is running.\n", a.version)
+	if len(proxy) == 0 {
+		return
+	}
+	address := proxy[0]
+	if listening, err := netip.ParseAddrPort(address); err == nil && listening.Addr().IsUnspecified() {
+		address = fmt.Sprintf("127.0.0.1:%d", listening.Port())
+	}
+	fmt.Fprintf(a.out, "Try it. With the URL of a video, the second Cache-Status says \"hit\":\n"+
+		"  curl -x http://%s -sSL -D - -o /dev/null http://example.com/\n", address)
+}

@@ -1,0 +1,111 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/units"
+	"rbhorst/cache"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	return a.reporting(&cobra.Command{
+		Use: "status", Short: "Show what the agent has saved, and its state",
+		Example: "  rbhorst status\n  rbhorst status --json", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			client, err := a.client(cmd.Context())
+			if err != nil {
+				return err
+			}
+			status, err := client.Status(cmd.Context())
+			if err != nil {
+				return err
+			}
+			if a.json {
+				return printJSON(a.out, status)
+			}
+			printStatus(a.out, status)
+			return nil
+		},
+	})
+}
+
+func printStatus(w io.Writer, s api.Status) {
+	row := func(label, text string) { fmt.Fprintf(w, "%-14s%s\n", label, text) }
+	row("Saved", describeSaving(s.Traffic))
+	row("  from cache", units.Size(s.Traffic.FromCache))
+	row("  from origin", units.Size(s.Traffic.FromOrigin)+", stored on the way")
+	row("  passed", units.Size(s.Traffic.Passed)+", not for the cache")
+	if s.Traffic.Fetched > 0 {
+		row("  fetched", units.Size(s.Traffic.Fetched)+" ahead of any viewer, taken off the saving")
+	}
+	row("Cache", describeCache(s.Cache))
+	row("Intercepting", describeDevices(s.Intercept.Devices))
+	row("Proxy", listOr(s.Proxy, "off"))
+	row("Agent", fmt.Sprintf("%s, up %s, %s", s.Version, s.Uptime(), count(s.Connections, "connection")))
+	for _, problem := range s.Problems {
+		row("Problem", problem)
+	}
+}
+
+func describeSaving(t api.Traffic) string {
+	text := units.Size(t.Saved)
+	if delivered := t.FromCache + t.FromOrigin + t.Passed; delivered > 0 {
+		text += fmt.Sprintf(", %.0f%% of the %s delivered", 100*float64(t.Saved)/float64(delivered), units.Size(delivered))
+	}
+	if !t.Since.IsZero() {
+		text += " since " + t.Since.Local().Format("2006-01-02")
+	}
+	return text
+}
+
+func describeCache(c cache.Status) string {
+	switch {
+	case c.Dir == "":
+		return "off"
+	case !c.Online:
+		return "offline; requests pass through"
+	}
+	text := fmt.Sprintf("%s of %s, %s, in %s", units.Size(c.Bytes), units.Size(c.Limit), count(c.Objects, "file"), c.Dir)
+	if c.Counting {
+		text += " (still counting)"
+	}
+	if c.Damaged > 0 {
+		text += "; " + units.Size(c.Damaged) + " found damaged and dropped"
+	}
+	return text
+}
+
+func describeDevices(devices []intercept.DeviceStatus) string {
+	var parts []string
+	for _, d := range devices {
+		var families []string
+		if d.IPv4 {
+			families = append(families, "IPv4")
+		}
+		if d.IPv6 {
+			families = append(families, "IPv6")
+		}
+		parts = append(parts, d.Name+" ("+listOr(families, "not now")+")")
+	}
+	return listOr(parts, "off")
+}
+
+func listOr(items []string, none string) string {
+	if len(items) == 0 {
+		return none
+	}
+	return strings.Join(items, ", ")
+}
+
+func count(n int64, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

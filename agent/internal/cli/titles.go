@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+
+	"rbhorst/agent/internal/units"
+	"rbhorst/cache"
+)
+
+// maxSorted bounds the memory of a listing. A longer one comes in sorted runs.
+const maxSorted = 10_000
+
+// A titleSorter passes titles on with the last used first.
+type titleSorter struct {
+	next   func(cache.Title)
+	titles []cache.Title
+}
+
+func (s *titleSorter) add(t cache.Title) {
+	if s.titles = append(s.titles, t); len(s.titles) == maxSorted {
+		s.flush()
+	}
+}
+
+func (s *titleSorter) flush() {
+	slices.SortFunc(s.titles, func(a, b cache.Title) int {
+		return cmp.Or(b.LastUsed.Compare(a.LastUsed), strings.Compare(a.URL, b.URL))
+	})
+	for _, t := range s.titles {
+		s.next(t)
+	}
+	s.titles = s.titles[:0]
+}
+
+type titleTable struct {
+	w    io.Writer
+	rows int
+}
+
+func (table *titleTable) print(t cache.Title) {
+	const row = "%9s  %6s  %-16s  %s\n"
+	if table.rows++; table.rows == 1 {
+		fmt.Fprintf(table.w, row, "SIZE", "STORED", "LAST USED", "URL")
+	}
+	size, share := units.Size(t.Size), "100%"
+	if t.Size < 0 {
+		size, share = units.Size(t.Stored), "?"
+	} else if !t.Complete {
+		share = fmt.Sprintf("%d%%", 100*t.Stored/t.Size)
+	}
+	text := printable(t.URL)
+	if t.Pinned {
+		text += "  (pinned)"
+	}
+	if t.Gated {
+		text += "  (gated)"
+	}
+	if t.OnlyFor != "" {
+		text += "  (only for " + t.OnlyFor + ")"
+	}
+	fmt.Fprintf(table.w, row, size, share, t.LastUsed.Local().Format("2006-01-02 15:04"), text)
+}
+
+// A jsonArray prints titles as they come, one on each line.
+type jsonArray struct {
+	w     io.Writer
+	begun bool
+}
+
+func (a *jsonArray) print(t cache.Title) {
+	separator := ",\n  "
+	if !a.begun {
+		separator, a.begun = "[\n  ", true
+	}
+	var line strings.Builder
+	encoder := json.NewEncoder(&line)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(t) // it has just been decoded
+	fmt.Fprint(a.w, separator+strings.TrimSpace(line.String()))
+}
+
+func (a *jsonArray) close() {
+	if a.begun {
+		fmt.Fprintln(a.w, "\n]")
+	} else {
+		fmt.Fprintln(a.w, "[]")
+	}
+}
+
+// printable keeps a device or a server from sending codes to the owner's terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}

@@ -1,0 +1,125 @@
+// Package config reads the configuration file; docs/configuration.md describes
+// it. A mistake is reported with its file, its line and its likely fix.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"path/filepath"
+
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/cache"
+)
+
+const (
+	// DefaultFile is read if it exists and no other is named.
+	DefaultFile = "/etc/config/rbhorst"
+
+	maxFile = 1 << 20
+)
+
+// Config is a whole, valid configuration.
+type Config struct {
+	File     string // empty for the built-in defaults
+	Warnings []string
+
+	StateDir  string
+	Socket    string
+	Cache     cache.Config
+	Intercept intercept.Config
+	Proxy     Proxy
+}
+
+// Proxy configures the ordinary proxy.
+type Proxy struct {
+	Listen []string       // host:port; off without any
+	Allow  []netip.Prefix // clients, besides the router itself
+}
+
+// A User is whom the agent runs for, which decides its default folders.
+type User struct {
+	Root                       bool
+	Home, CacheHome, StateHome string
+}
+
+// CurrentUser describes this process's user.
+func CurrentUser() User {
+	u := User{Root: os.Geteuid() == 0, CacheHome: os.Getenv("XDG_CACHE_HOME"), StateHome: os.Getenv("XDG_STATE_HOME")}
+	if u.Home, _ = os.UserHomeDir(); u.Home == "" {
+		u.Home = "."
+	}
+	if !filepath.IsAbs(u.CacheHome) {
+		u.CacheHome = filepath.Join(u.Home, ".cache")
+	}
+	if !filepath.IsAbs(u.StateHome) {
+		u.StateHome = filepath.Join(u.Home, ".local", "state")
+	}
+	return u
+}
+
+// Load reads the named file. With no name it reads DefaultFile, or if there is
+// none gives the built-in defaults: a proxy on loopback, which needs no root.
+func Load(file string, user User) (*Config, error) {
+	optional := file == ""
+	if optional {
+		file = DefaultFile
+	}
+	raw, err := readFile(file)
+	switch {
+	case optional && errors.Is(err, os.ErrNotExist):
+		return builtIn(user), nil
+	case errors.Is(err, os.ErrNotExist):
+		return nil, fmt.Errorf("%s does not exist: check the path after --config", file)
+	case err != nil:
+		return nil, fmt.Errorf("cannot read the configuration: %w: name a readable file with --config", err)
+	}
+	return Parse(file, raw, user)
+}
+
+func readFile(name string) ([]byte, error) {
+	f, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	raw, err := io.ReadAll(io.LimitReader(f, maxFile+1))
+	if len(raw) > maxFile {
+		return nil, fmt.Errorf("%s is over 1 MiB", name)
+	}
+	return raw, err
+}
+
+func builtIn(user User) *Config {
+	c := &Config{
+		StateDir: filepath.Join(user.StateHome, "rbhorst"),
+		Cache:    cache.Config{Dir: filepath.Join(user.CacheHome, "rbhorst")},
+		Proxy:    Proxy{Listen: []string{"127.0.0.1:3128"}},
+	}
+	c.fillIn(user)
+	return c
+}
+
+func (c *Config) fillIn(user User) {
+	if c.StateDir == "" {
+		if c.StateDir = "/etc/rbhorst"; !user.Root {
+			c.StateDir = filepath.Join(user.StateHome, "rbhorst")
+		}
+	}
+	if c.Socket == "" {
+		c.Socket = filepath.Join(c.StateDir, "control.sock")
+	}
+	if c.Intercept.Port == 0 {
+		c.Intercept.Port = intercept.DefaultPort
+	}
+}
+
+// Source names where the configuration came from.
+func (c *Config) Source() string {
+	if c.File == "" {
+		return "built-in defaults"
+	}
+	return c.File
+}

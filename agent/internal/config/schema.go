@@ -1,0 +1,130 @@
+package config
+
+import (
+	"slices"
+
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/cache"
+)
+
+// A sectionKind is a type of section.
+type sectionKind struct {
+	name     string
+	repeats  bool
+	options  func(*reader) []option // for a new section
+	idle     func() string          // after it is read: why it does nothing, or ""
+	turnOff  func()                 // for "option enabled 0"
+	reserved bool                   // for a feature that this version lacks
+}
+
+// An option is a name and how to take a value for it.
+type option struct {
+	name string
+	list bool
+	set  func(text string) error
+}
+
+// schema is every section and option, bound to c.
+func (c *Config) schema() []sectionKind {
+	return []sectionKind{
+		{name: "agent", options: func(r *reader) []option {
+			return []option{
+				one("state_dir", &c.StateDir, r.path),
+				one("socket", &c.Socket, r.path),
+			}
+		}},
+		{
+			name: "cache",
+			options: func(r *reader) []option {
+				return []option{
+					one("dir", &c.Cache.Dir, r.path),
+					one("size", &c.Cache.Size, cacheSize),
+					one("min_free", &c.Cache.MinFree, floorSize),
+					one("require_mount", &c.Cache.RequireMount, boolean),
+					one("scrub_period", &c.Cache.ScrubPeriod, period),
+					many("type", &c.Cache.Types, mediaPattern),
+				}
+			},
+			idle:    func() string { return unless(c.Cache.Dir != "", "nothing is cached: add 'option dir' with a folder") },
+			turnOff: func() { c.Cache.Dir = "" },
+		},
+		{
+			name: "host", repeats: true,
+			options: func(*reader) []option {
+				c.Cache.Hosts = append(c.Cache.Hosts, cache.HostRule{})
+				rule := c.lastHostRule()
+				return []option{
+					many("name", &rule.Hosts, hostPattern),
+					many("drop_param", &rule.DropParams, pattern),
+					many("drop_segment", &rule.DropSegments, pattern),
+					one("store", &rule.NeverStore, negated),
+				}
+			},
+			idle: func() string {
+				return unless(c.lastHostRule().Hosts != nil, "the rule matches nothing: add 'list name' with a host")
+			},
+			turnOff: func() { c.lastHostRule().Hosts = nil },
+		},
+		{
+			name: "intercept",
+			options: func(*reader) []option {
+				return []option{
+					many("device", &c.Intercept.Devices, deviceName),
+					one("port", &c.Intercept.Port, port),
+					{name: "exempt", list: true, set: func(text string) error { return exempt(&c.Intercept, text) }},
+					many("bypass", &c.Intercept.Bypass, prefix),
+				}
+			},
+			idle: func() string {
+				return unless(c.Intercept.Devices != nil, "nothing is intercepted: add \"list device 'br-lan'\"")
+			},
+			turnOff: func() { c.Intercept = intercept.Config{} },
+		},
+		{
+			name: "proxy",
+			options: func(*reader) []option {
+				return []option{
+					many("listen", &c.Proxy.Listen, listenAddress),
+					many("allow", &c.Proxy.Allow, prefix),
+				}
+			},
+			idle: func() string {
+				return unless(c.Proxy.Listen != nil, "there is no proxy: add \"option listen '127.0.0.1:3128'\"")
+			},
+			turnOff: func() { c.Proxy = Proxy{} },
+		},
+		{name: "web", reserved: true},
+		{name: "overlay", reserved: true},
+		{name: "prefetch", reserved: true},
+		{name: "feed", reserved: true, repeats: true},
+	}
+}
+
+func (c *Config) lastHostRule() *cache.HostRule { return &c.Cache.Hosts[len(c.Cache.Hosts)-1] }
+
+func unless(fine bool, warning string) string {
+	if fine {
+		return ""
+	}
+	return warning
+}
+
+func one[T any](name string, field *T, parse func(string) (T, error)) option {
+	return option{name: name, set: func(text string) error {
+		value, err := parse(text)
+		if err == nil {
+			*field = value
+		}
+		return err
+	}}
+}
+
+func many[T comparable](name string, field *[]T, parse func(string) (T, error)) option {
+	return option{name: name, list: true, set: func(text string) error {
+		value, err := parse(text)
+		if err == nil && !slices.Contains(*field, value) {
+			*field = append(*field, value)
+		}
+		return err
+	}}
+}

@@ -1,0 +1,145 @@
+package config
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"path"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/units"
+)
+
+// Each function here reads one kind of value. Its error is the fix.
+
+func (r *reader) path(text string) (string, error) {
+	if rest, inHome := strings.CutPrefix(text, "~/"); inHome {
+		return filepath.Join(r.user.Home, rest), nil
+	}
+	if filepath.IsAbs(text) {
+		return filepath.Clean(text), nil
+	}
+	return filepath.Join(r.folder, text), nil
+}
+
+func boolean(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "1", "on", "true", "yes", "enabled":
+		return true, nil
+	case "0", "off", "false", "no", "disabled":
+		return false, nil
+	}
+	return false, errors.New("write '1' for yes or '0' for no")
+}
+
+func negated(text string) (bool, error) {
+	value, err := boolean(text)
+	return !value, err
+}
+
+func cacheSize(text string) (int64, error) {
+	bytes, err := floorSize(text)
+	if err == nil && bytes < 1<<20 {
+		return 0, errors.New("that is under 1M: add a unit, as in '20G', or leave the option out for half of the free space")
+	}
+	return bytes, err
+}
+
+func floorSize(text string) (int64, error) {
+	bytes, ok := units.ParseSize(text)
+	if !ok {
+		return 0, errors.New("write a number and one of the units K, M, G and T, as in '20G' or '1.5T'")
+	}
+	return max(bytes, 1), nil // zero would ask for the default
+}
+
+func period(text string) (time.Duration, error) {
+	length, ok := units.ParsePeriod(text)
+	if !ok || length < time.Second {
+		return 0, errors.New("write a number and one of the units s, m, h, d and w, as in '30d'")
+	}
+	return length, nil
+}
+
+func port(text string) (uint16, error) {
+	n, err := strconv.ParseUint(text, 10, 16)
+	if err != nil || n == 0 {
+		return 0, errors.New("a port is a number from 1 to 65535")
+	}
+	return uint16(n), nil
+}
+
+func listenAddress(text string) (string, error) {
+	if _, err := port(text); err == nil {
+		return "127.0.0.1:" + text, nil
+	}
+	host, number, err := net.SplitHostPort(text)
+	if _, notIP := netip.ParseAddr(host); err != nil || notIP != nil && host != "" && host != "localhost" {
+		return "", errors.New("write an IP address and a port, as in '127.0.0.1:3128' or '[::1]:3128'")
+	}
+	if number != "0" { // any free port, which status reports
+		_, err = port(number)
+	}
+	return text, err
+}
+
+func prefix(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil && addr.Zone() == "" {
+		return netip.PrefixFrom(addr.Unmap(), addr.Unmap().BitLen()), nil
+	}
+	p, err := netip.ParsePrefix(text)
+	if err != nil || p.Addr().Is4In6() {
+		return p, errors.New("write an IP address or a network, as in '192.168.1.0/24'")
+	}
+	return p.Masked(), nil
+}
+
+func exempt(config *intercept.Config, text string) error {
+	if source, err := prefix(text); err == nil {
+		config.ExemptSources = append(config.ExemptSources, source)
+		return nil
+	}
+	mac, err := net.ParseMAC(text)
+	if err != nil || len(mac) != 6 {
+		return errors.New("write a MAC address, an IP address or a network, as in '02:11:22:33:44:55' or '192.168.1.20'")
+	}
+	config.ExemptMACs = append(config.ExemptMACs, mac)
+	return nil
+}
+
+func deviceName(text string) (string, error) {
+	if len(text) >= unix.IFNAMSIZ || strings.ContainsAny(text, "/:*,'\"") {
+		return "", errors.New("write one device's name as 'ip link' shows it, as in 'br-lan'")
+	}
+	return text, nil
+}
+
+func pattern(text string) (string, error) {
+	if _, err := path.Match(text, ""); err != nil {
+		return "", errors.New("close the [ or put a \\ before it")
+	}
+	return text, nil
+}
+
+func hostPattern(text string) (string, error) {
+	if _, notIP := netip.ParseAddr(text); notIP != nil && strings.ContainsAny(text, "/:") {
+		return "", errors.New("write the host alone, with no scheme, port or path, as in '*.cdn.example'")
+	}
+	return pattern(strings.ToLower(text))
+}
+
+func mediaPattern(text string) (string, error) {
+	if text == "*" || text == "*/*" {
+		return "*", nil
+	}
+	if !strings.Contains(text, "/") {
+		return "", errors.New("write a media type, as in 'image/*' or 'application/pdf', or '*' for every reply")
+	}
+	return pattern(strings.ToLower(text))
+}

@@ -1,0 +1,178 @@
+// Package doctor finds what keeps an agent from working, or makes it risky here.
+// It only reads.
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/units"
+)
+
+// A Level says how much a finding matters.
+type Level string
+
+// The levels.
+const (
+	OK      Level = "ok"
+	Warning Level = "warning"
+	Problem Level = "problem"
+)
+
+// A Finding is one result. Unless it is OK, its message ends with the fix.
+type Finding struct {
+	Level   Level  `json:"level"`
+	Topic   string `json:"topic"`
+	Message string `json:"message"`
+}
+
+// An exam collects findings about one configuration.
+type exam struct {
+	config   *config.Config
+	status   *api.Status // nil if the agent is not running
+	findings []Finding
+}
+
+func (e *exam) note(level Level, topic, message string) {
+	e.findings = append(e.findings, Finding{level, topic, message})
+}
+
+// Examine checks the configuration in a file, and this machine against it.
+func Examine(ctx context.Context, file string) []Finding {
+	var e exam
+	var err error
+	if e.config, err = config.Load(file, config.CurrentUser()); err != nil {
+		for mistake := range strings.SplitSeq(err.Error(), "\n") {
+			e.note(Problem, "config", mistake)
+		}
+		return e.findings
+	}
+	e.note(OK, "config", e.config.Source())
+	for _, warning := range e.config.Warnings {
+		e.note(Warning, "config", warning)
+	}
+	e.checkAgent(ctx)
+	e.checkDisk()
+	e.checkPorts()
+	e.checkInterception()
+	return e.findings
+}
+
+func (e *exam) checkAgent(ctx context.Context) {
+	status, err := api.Client{Socket: e.config.Socket}.Status(ctx)
+	switch {
+	case errors.Is(err, api.ErrNotRunning):
+		e.note(Warning, "agent", "not running: start it with 'rbhorst run'")
+		if err := writable(filepath.Dir(e.config.Socket)); err != nil {
+			e.note(Problem, "agent", err.Error()+": set 'option state_dir' to a folder that rbhorst may write")
+		}
+	case err != nil:
+		e.note(Problem, "agent", err.Error())
+	default:
+		e.status = &status
+		e.note(OK, "agent", fmt.Sprintf("%s, up %s", status.Version, status.Uptime()))
+		if status.ReloadError != "" {
+			e.note(Warning, "agent", "it refused its last reload: send it SIGHUP again, or restart it")
+		}
+	}
+}
+
+func (e *exam) checkDisk() {
+	settings := e.config.Cache
+	if settings.Dir == "" {
+		e.note(Warning, "cache", settings.CheckDir().Error())
+		return
+	}
+	if err := settings.CheckDir(); err != nil {
+		e.note(Problem, "cache", err.Error())
+		return
+	}
+	if e.status != nil && e.status.Cache.Problem != "" {
+		e.note(Problem, "cache", e.status.Cache.Problem)
+		return
+	}
+	var disk unix.Statfs_t
+	if err := errors.Join(writable(settings.Dir), unix.Statfs(nearestExisting(settings.Dir), &disk)); err != nil {
+		e.note(Problem, "cache", err.Error()+": set 'option dir' to a folder that rbhorst may write")
+		return
+	}
+	free, size := int64(disk.Bavail)*int64(disk.Bsize), int64(disk.Blocks)*int64(disk.Bsize)
+	e.note(OK, "cache", fmt.Sprintf("%s, with %s free", settings.Dir, units.Size(free)))
+	if settings.Size > size {
+		e.note(Warning, "cache", fmt.Sprintf("the disk holds only %s, so the cache stays below its size: lower 'option size'", units.Size(size)))
+	}
+	switch uint32(disk.Type) {
+	case unix.TMPFS_MAGIC:
+		e.note(Warning, "cache", "the folder is in memory, so it takes RAM and is lost at a reboot: move it to a disk")
+	case unix.JFFS2_SUPER_MAGIC, ubifsMagic:
+		e.note(Warning, "cache", "the folder is on the router's flash, which a cache wears out: move it to a USB disk")
+	}
+}
+
+const ubifsMagic = 0x24051905
+
+// writable reports whether a folder can be written, or else created.
+func writable(dir string) error {
+	existing := nearestExisting(dir)
+	if info, err := os.Stat(existing); err != nil || !info.IsDir() {
+		return fmt.Errorf("%s is not a folder", existing)
+	}
+	if err := unix.Access(existing, unix.W_OK); err != nil {
+		return fmt.Errorf("cannot write to %s (%w)", existing, err)
+	}
+	return nil
+}
+
+func nearestExisting(path string) string {
+	for {
+		if _, err := os.Stat(path); err == nil || path == filepath.Dir(path) {
+			return path
+		}
+		path = filepath.Dir(path)
+	}
+}
+
+func (e *exam) checkPorts() {
+	for _, address := range e.config.Proxy.Listen {
+		e.checkPort("proxy", address, "'option listen'")
+		if at, err := netip.ParseAddrPort(address); e.config.Proxy.Allow == nil && (err == nil && !at.Addr().IsLoopback() || address[0] == ':') {
+			e.note(Warning, "proxy", "other devices can reach "+address+" but will be refused: name their network with 'list allow'")
+		}
+	}
+	if len(e.config.Intercept.Devices) > 0 {
+		e.checkPort("intercept", ":"+strconv.Itoa(int(e.config.Intercept.Port)), "'option port'")
+	} else if len(e.config.Proxy.Listen) == 0 {
+		e.note(Warning, "proxy", "no device can use the cache: add an intercept section or a proxy section")
+	}
+}
+
+func (e *exam) checkPort(topic, address, option string) {
+	if e.status != nil {
+		e.note(OK, topic, "listening on "+address)
+		return
+	}
+	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	switch {
+	case err == nil:
+		_ = l.Close()
+		e.note(OK, topic, address+" is free")
+	case errors.Is(err, syscall.EADDRINUSE):
+		e.note(Problem, topic, address+" is in use: stop the program that has it, or change "+option)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		e.note(Warning, topic, address+" is not an address of this machine just now: check "+option)
+	default:
+		e.note(Problem, topic, err.Error()+": change "+option)
+	}
+}

@@ -1,0 +1,136 @@
+package network
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// Changes come in bursts, and one reading after the burst is enough.
+	settle = 100 * time.Millisecond
+	// A reading now and then makes up for any event that was lost.
+	reread = 30 * time.Second
+)
+
+// Read asks the kernel for a Snapshot.
+func Read() (Snapshot, error) {
+	links, err := netlink.LinkList()
+	if err != nil {
+		return nil, fmt.Errorf("list network devices: %w", err)
+	}
+	addrs, err := netlink.AddrList(nil, netlink.FAMILY_ALL)
+	if err != nil {
+		return nil, fmt.Errorf("list addresses: %w", err)
+	}
+	routes, err := netlink.RouteList(nil, netlink.FAMILY_ALL)
+	if err != nil {
+		return nil, fmt.Errorf("list routes: %w", err)
+	}
+
+	snapshot := make(Snapshot, len(links))
+	byIndex := map[int]*Device{}
+	for i, link := range links {
+		snapshot[i] = Device{Name: link.Attrs().Name, Kind: link.Type(), Up: link.Attrs().Flags&net.FlagUp != 0}
+		byIndex[link.Attrs().Index] = &snapshot[i]
+	}
+	for i, link := range links {
+		if master := byIndex[link.Attrs().MasterIndex]; master != nil {
+			snapshot[i].Master = master.Name
+		}
+	}
+	for _, addr := range addrs {
+		if d := byIndex[addr.LinkIndex]; d != nil {
+			d.Addrs = append(d.Addrs, prefixOf(addr.IPNet).Addr())
+		}
+	}
+	for _, route := range routes {
+		for _, hop := range append(route.MultiPath, &netlink.NexthopInfo{LinkIndex: route.LinkIndex}) {
+			if d := byIndex[hop.LinkIndex]; d != nil && route.Dst != nil && route.Type == unix.RTN_UNICAST {
+				d.Routes = append(d.Routes, prefixOf(route.Dst))
+			}
+		}
+	}
+	return snapshot, nil
+}
+
+func prefixOf(n *net.IPNet) netip.Prefix {
+	addr, _ := netip.AddrFromSlice(n.IP)
+	bits, _ := n.Mask.Size()
+	return netip.PrefixFrom(addr.Unmap(), bits)
+}
+
+// A Watcher keeps a Snapshot current.
+type Watcher struct {
+	current atomic.Pointer[Snapshot]
+	events  chan struct{}
+	changed chan struct{}
+}
+
+// Watch follows the kernel's changes until ctx ends.
+func Watch(ctx context.Context) (*Watcher, error) {
+	// One socket for all three groups, since only the fact of a change matters.
+	socket, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_LINK,
+		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE)
+	if err != nil {
+		return nil, fmt.Errorf("follow network devices: %w", err)
+	}
+	context.AfterFunc(ctx, socket.Close)
+
+	w := &Watcher{events: make(chan struct{}, 1), changed: make(chan struct{}, 1)}
+	w.current.Store(&Snapshot{})
+	w.refresh()
+	go func() {
+		for ctx.Err() == nil {
+			if _, _, err := socket.Receive(); err != nil {
+				time.Sleep(settle) // an overflow means changes too
+			}
+			signal(w.events)
+		}
+	}()
+	go w.follow(ctx)
+	return w, nil
+}
+
+// Snapshot returns the latest reading.
+func (w *Watcher) Snapshot() Snapshot { return *w.current.Load() }
+
+// Changed receives after each new reading. It is for one receiver.
+func (w *Watcher) Changed() <-chan struct{} { return w.changed }
+
+func (w *Watcher) follow(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-w.events:
+			time.Sleep(settle)
+		case <-time.After(reread):
+		}
+		w.refresh()
+	}
+}
+
+func (w *Watcher) refresh() {
+	snapshot, err := Read()
+	if err != nil {
+		signal(w.events) // a change interrupted the listing
+		return
+	}
+	w.current.Store(&snapshot)
+	signal(w.changed)
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,132 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"net/http/httputil"
+	"slices"
+	"strconv"
+
+	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/internal/wire"
+	"rbhorst/cache"
+)
+
+func (c *session) cacheRequest(req *wire.Request) *cache.Request {
+	return &cache.Request{
+		Method: req.Method, Scheme: "http", Host: req.Header.Get("Host"), Target: req.Target, Header: req.Header,
+		Dialed: c.dialed, Local: c.local,
+	}
+}
+
+func (c *session) serveFromCache(req *wire.Request, route origin.Route) bool {
+	watch := &watch{session: c}
+	defer watch.stop()
+	source := &origin.Source{Line: c.line, Route: route, Request: req, Interim: c.send, Sent: watch.start}
+	asked := c.cacheRequest(req)
+	asked.Origin = source
+
+	reply, err := c.server.Cache.Serve(c.ctx, asked)
+	if err != nil {
+		c.fail(err)
+		return false
+	}
+	defer reply.Close()
+	source.Interim, source.Sent = nil, nil
+	if reply.Kind == cache.Passed {
+		return c.pass(source.Latest, reply.CacheStatus, watch) && req.Persistent()
+	}
+	watch.stop() // other viewers may come to depend on the connection to the origin
+
+	framing, persistent := wire.Framing{}, req.Persistent()
+	if reply.Kind == cache.Filling {
+		framing, persistent = source.Latest.Body, persistent && source.Latest.Reusable()
+		c.send(source.Latest.Plus("Cache-Status", reply.CacheStatus))
+	} else {
+		if wire.HasBody(req.Method, reply.Status) {
+			framing = wire.Framing{Length: reply.Length, Chunked: reply.Length < 0 && req.Minor > 0}
+		}
+		persistent = persistent && !framing.UntilClose()
+		c.send(composeHead(reply, framing, persistent))
+	}
+	if err := sendBody(c.client, reply, framing); err != nil {
+		c.cutShort(framing)
+		return false
+	}
+	return persistent
+}
+
+// pass relays a reply that the cache has no use for.
+func (c *session) pass(reply *origin.Reply, cacheStatus string, watch *watch) bool {
+	err := wire.ErrMalformed
+	if reply.Unreadable {
+		c.send(reply.Raw)
+	} else {
+		c.send(reply.Plus("Cache-Status", cacheStatus))
+		stop := context.AfterFunc(c.ctx, reply.Conn.Hangup)
+		defer stop()
+		var n int64
+		n, err = reply.Relay(c.client)
+		c.server.Cache.CountPassed(n)
+	}
+	watch.stop()
+	if errors.Is(err, wire.ErrMalformed) {
+		c.relayRest(reply.Conn)
+	} else if err != nil {
+		c.cutShort(reply.Body)
+	}
+	return err == nil && reply.Reusable()
+}
+
+// cutShort makes sure that a client sees that a body is incomplete. If the
+// framing shows it, the bytes already sent may as well arrive.
+func (c *session) cutShort(framing wire.Framing) {
+	if framing.UntilClose() {
+		c.abort()
+	}
+}
+
+func composeHead(reply *cache.Reply, framing wire.Framing, persistent bool) []byte {
+	head := append(make([]byte, 0, 512), "HTTP/1.1 "+strconv.Itoa(reply.Status)+" "+http.StatusText(reply.Status)+"\r\n"...)
+	for _, name := range slices.Sorted(maps.Keys(reply.Header)) {
+		spelling := name
+		if name == "Etag" {
+			spelling = "ETag" // small clients compare names exactly
+		}
+		for _, value := range reply.Header[name] {
+			head = wire.AppendField(head, spelling, value)
+		}
+	}
+	head = wire.AppendField(head, "Cache-Status", reply.CacheStatus)
+	if framing.Chunked {
+		head = wire.AppendField(head, "Transfer-Encoding", "chunked")
+	} else if reply.Length >= 0 && wire.HasBody(http.MethodGet, reply.Status) {
+		head = wire.AppendField(head, "Content-Length", strconv.FormatInt(reply.Length, 10))
+	}
+	if persistent {
+		return append(head, "Connection: keep-alive\r\n\r\n"...)
+	}
+	return append(head, "Connection: close\r\n\r\n"...)
+}
+
+func sendBody(w io.Writer, reply *cache.Reply, framing wire.Framing) error {
+	if !framing.Chunked {
+		_, err := reply.WriteTo(w)
+		return err
+	}
+	if _, err := reply.WriteTo(httputil.NewChunkedWriter(w)); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, "0\r\n\r\n")
+	return err
+}
+
+// send writes to the client. A client that cannot be written to is gone.
+func (c *session) send(p []byte) {
+	if _, err := c.client.Write(p); err != nil {
+		c.abort()
+	}
+}

@@ -1,0 +1,127 @@
+// Package proxy speaks to clients: devices whose connections were intercepted,
+// and programs that were told to use a proxy. Plain GET and HEAD requests go to
+// the cache. Everything else is relayed as it came, HTTP or not.
+package proxy
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/internal/wire"
+	"rbhorst/cache"
+)
+
+const (
+	// maxConnections keeps the sessions' memory and files within a router's.
+	maxConnections     = 2048
+	filesPerConnection = 6 // two sockets, and two pipes for splicing
+	acceptPause        = 50 * time.Millisecond
+)
+
+// A Server serves any number of listeners. Set its fields before use.
+type Server struct {
+	Cache  *cache.Cache
+	Dialer *origin.Dialer
+	Log    *slog.Logger
+	// Own reports whether an address is the router's.
+	Own func(netip.Addr) bool
+	// Allowed reports whether another device may use the ordinary proxy.
+	Allowed func(netip.Addr) bool
+
+	open     atomic.Int64
+	sessions sync.WaitGroup
+}
+
+// ServeProxy serves an ordinary proxy until the listener is closed. The
+// connections go on until ctx ends.
+func (s *Server) ServeProxy(ctx context.Context, l *net.TCPListener) {
+	s.accept(ctx, l, func(c *session) {
+		from := addrOf(c.client.RemoteAddr()).Addr()
+		if c.local = s.Own(from); c.local || s.Allowed(from) {
+			c.serve()
+			return
+		}
+		c.refuse(http.StatusForbidden, "this device may not use the proxy: add 'list allow "+from.String()+"' to the proxy section")
+	})
+}
+
+// ServeIntercepted is ServeProxy for connections that the firewall redirected.
+func (s *Server) ServeIntercepted(ctx context.Context, l *net.TCPListener) {
+	s.accept(ctx, l, func(c *session) {
+		// A connection made straight to this port would have us dial ourselves.
+		to, err := originalDestination(c.client)
+		if c.dialed = to; err == nil && to.Port() == 80 && !s.Own(to.Addr()) {
+			c.serve()
+		}
+	})
+}
+
+// Wait returns when every listener is closed and every connection has ended.
+func (s *Server) Wait() { s.sessions.Wait() }
+
+// Connections returns how many clients are connected.
+func (s *Server) Connections() int64 { return s.open.Load() }
+
+// Busy reports whether new connections had better go around the server.
+func (s *Server) Busy() bool { return s.open.Load() >= connectionLimit()/2 }
+
+func connectionLimit() int64 {
+	var files unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) != nil {
+		return maxConnections
+	}
+	return int64(min(files.Cur/filesPerConnection, maxConnections))
+}
+
+func (s *Server) accept(ctx context.Context, l *net.TCPListener, handle func(*session)) {
+	s.sessions.Go(func() {
+		for limit := connectionLimit(); ; {
+			client, err := l.AcceptTCP()
+			switch {
+			case errors.Is(err, net.ErrClosed):
+				return
+			case err != nil:
+				time.Sleep(acceptPause) // out of files or memory, for now
+			case s.open.Load() >= limit:
+				reset(client)
+			default:
+				s.open.Add(1)
+				s.sessions.Go(func() { s.run(ctx, client, handle) })
+			}
+		}
+	})
+}
+
+func (s *Server) run(ctx context.Context, client *net.TCPConn, handle func(*session)) {
+	defer s.open.Add(-1)
+	c := &session{server: s, client: client, in: wire.NewStream(client), line: &origin.Line{Dialer: s.Dialer}}
+	c.ctx, c.abort = context.WithCancel(ctx)
+	stop := context.AfterFunc(c.ctx, func() { reset(client) })
+	defer func() {
+		// One connection's bug must not end everyone's downloads.
+		if p := recover(); p != nil {
+			s.Log.Error("a connection failed; please report this", "panic", p, "stack", string(debug.Stack()))
+			c.abort()
+		}
+		c.line.Close()
+		if c.ctx.Err() == nil {
+			linger(client)
+		}
+		if stop() {
+			_ = client.Close()
+		}
+		c.abort()
+	}()
+	handle(c)
+}

@@ -1,0 +1,60 @@
+// Package units reads and writes sizes and periods as people do.
+package units
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const prefixes = "KMGTP"
+
+// ParseSize reads "20G", "20 GB", "1.5tib" or a number of bytes. Every unit is a
+// power of 1024, as in df and on the rest of a router.
+func ParseSize(text string) (int64, bool) {
+	number, unit, ok := split(text)
+	if unit = strings.ToUpper(unit); unit != "" && unit != "B" {
+		power := strings.IndexByte(prefixes, unit[0]) + 1
+		ok = ok && power > 0 && (unit[1:] == "" || unit[1:] == "B" || unit[1:] == "I" || unit[1:] == "IB")
+		number *= math.Pow(1024, float64(power))
+	}
+	return int64(number), ok && number < 1<<62
+}
+
+// ParsePeriod reads "30d", "12 h", "2 weeks" and the like.
+func ParsePeriod(text string) (time.Duration, bool) {
+	number, unit, ok := split(text)
+	for name, length := range map[string]time.Duration{
+		"seconds": time.Second, "minutes": time.Minute, "hours": time.Hour, "days": 24 * time.Hour, "weeks": 7 * 24 * time.Hour,
+	} {
+		if unit != "" && strings.HasPrefix(name, strings.ToLower(unit)) {
+			number *= float64(length)
+			return time.Duration(number), ok && number < 1<<62
+		}
+	}
+	return 0, false
+}
+
+func split(text string) (number float64, unit string, ok bool) {
+	text = strings.TrimSpace(text)
+	unit = strings.TrimLeft(text, "0123456789.")
+	number, err := strconv.ParseFloat(text[:len(text)-len(unit)], 64)
+	return number, strings.TrimSpace(unit), err == nil
+}
+
+// Size writes a number of bytes to about three digits.
+func Size(bytes int64) string {
+	if bytes < 1024 {
+		return fmt.Sprintf("%d B", bytes)
+	}
+	value, power := float64(bytes)/1024, 0
+	for ; value >= 1023.5 && power < len(prefixes)-1; power++ {
+		value /= 1024
+	}
+	if value >= 99.95 {
+		return fmt.Sprintf("%.0f %ciB", value, prefixes[power])
+	}
+	return fmt.Sprintf("%.1f %ciB", value, prefixes[power])
+}

@@ -1,0 +1,67 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/intercept"
+)
+
+// reload changes nothing unless the whole new configuration can be applied.
+func (a *agent) reload(ctx context.Context) {
+	old := a.config.Load()
+	file := a.ConfigFile
+	if old.File != "" {
+		file = old.File // if it has vanished, that is no wish for the defaults
+	}
+	next, err := config.Load(file, config.CurrentUser())
+	if err == nil && (next.StateDir != old.StateDir || next.Socket != old.Socket) {
+		err = errors.New("state_dir and socket cannot change while the agent runs: restart it")
+	}
+	if err == nil {
+		err = a.apply(ctx, next)
+	}
+	if err != nil {
+		err = fmt.Errorf("the configuration was not reloaded, and the old one still runs: %w", err)
+		a.refusal.Store(&err)
+		a.Log.Error(err.Error())
+		return
+	}
+	a.refusal.Store(nil)
+	a.Log.Info("reloaded", "config", next.Source())
+}
+
+// apply listens on new ports before it redirects to them, and closes old ones
+// only when nothing is redirected there any more.
+func (a *agent) apply(ctx context.Context, next *config.Config) error {
+	if len(next.Intercept.Devices) > 0 {
+		// Other trouble with the firewall may pass, and shows in the status.
+		if err := intercept.Check(); errors.Is(err, os.ErrPermission) {
+			return errors.New(intercept.Explain(err))
+		}
+	}
+	wanted := portsOf(next)
+	opened, err := a.listeners.open(wanted)
+	if err != nil {
+		return err
+	}
+	a.config.Store(next)
+	for _, warning := range next.Warnings {
+		a.Log.Warn(warning)
+	}
+	a.cache.Configure(next.Cache)
+	for _, l := range opened {
+		if l.intercepts {
+			a.server.ServeIntercepted(ctx, l.socket)
+		} else {
+			a.server.ServeProxy(ctx, l.socket)
+			a.Log.Info("proxy listening", "address", l.socket.Addr())
+		}
+	}
+	a.keeper.Configure(next.Intercept)
+	a.listeners.keepOnly(wanted)
+	return nil
+}
