@@ -1,0 +1,184 @@
+package e2e
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"rbhorst/scripts/lab"
+)
+
+func TestFetchThenListPinAndRemove(t *testing.T) {
+	h := newHome(t)
+	f := h.serve("/v.mp4", 3*mib)
+	h.origin.Handle("/latest", http.RedirectHandler("/v.mp4", http.StatusFound))
+	h.origin.HandleFunc("/notes.txt", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "text/plain")
+		lab.File{Size: 10}.ServeHTTP(w, r)
+	})
+	contains(t, h.rbhorst("fetch", site+"/latest", site+"/notes.txt"), "cached "+video+" (3.0 MiB)", "notes.txt (10 B)")
+	h.get(video).is(f).hit()
+	h.get(site + "/notes.txt").hit()
+	contains(t, h.rbhorst("fetch", "--json", video), `"complete": true`)
+	h.once(f.Size)
+
+	h.rbhorst("cache", "pin", site+"/latest")
+	h.restart()
+	contains(t, h.rbhorst("cache", "ls"), "3.0 MiB    100%", video+"  (pinned)")
+	contains(t, h.rbhorst("cache", "pin", "--undo", "HTTP://Video.Test:80/v.mp4"), "unpinned "+video)
+	contains(t, h.refuses("cache", "rm", site+"/notes*", site+"/absent"), "removed "+site+"/notes.txt", "/absent is not in the cache")
+	equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video, Stored: f.Size, Complete: true}}))
+
+	h.rbhorst("cache", "rm", video)
+	data, meta := h.cacheFiles()
+	equal(t, "files left", len(data)+len(meta), 0)
+	h.get(video).is(f).missed()
+}
+
+func TestFetchSaysWhyItCannot(t *testing.T) {
+	h := newHome(t)
+	h.origin.Handle("/loop", http.RedirectHandler("/loop", http.StatusFound))
+	h.origin.HandleFunc("/private", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "private")
+		lab.File{Size: mib}.ServeHTTP(w, r)
+	})
+	h.origin.HandleFunc("/live.m3u8", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=60")
+		io.WriteString(w, "#EXTM3U\n#EXTINF:2,\n1.ts\n")
+	})
+	for url, reason := range map[string]string{
+		"video.test/v.mp4": "must start with http://", site + "/absent": "404 Not Found", site + "/loop": "redirects more than",
+		site + "/private": "marks the file private", site + "/live.m3u8": "live playlist", "http://other.test:81/": "refused",
+	} {
+		contains(t, h.refuses("fetch", url), "cannot cache "+url, reason)
+	}
+	equal(t, "titles", len(h.titles()), 0)
+}
+
+func TestFetchOutlivesItsSignedURL(t *testing.T) {
+	h := newHome(t, "config cache 'cache'\n\tlist type '*'\n")
+	f := lab.File{Size: 8 * mib}
+	var signature atomic.Int64
+	h.origin.HandleFunc("/episode", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=3600")
+		http.Redirect(w, r, fmt.Sprint("/v.mp4?sig=", signature.Load()), http.StatusFound)
+	})
+	h.origin.HandleFunc("/v.mp4", func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.RawQuery != fmt.Sprint("sig=", signature.Load()) {
+			w.Header().Set("Cache-Control", "max-age=3600")
+			http.Error(w, "expired", http.StatusForbidden)
+			return
+		}
+		if signature.Load() == 0 {
+			w = &interrupted{w, 5 * mib, func() { signature.Add(1); panic(http.ErrAbortHandler) }}
+		}
+		f.ServeHTTP(w, r)
+	})
+	h.rbhorst("fetch", site+"/episode")
+	equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video + "?sig=1", Stored: f.Size, Complete: true}}))
+	h.get(video + "?sig=1").is(f).hit()
+}
+
+func TestFetchDrawsProgressOnATerminalOnly(t *testing.T) {
+	h := newHome(t)
+	h.serve("/v.mp4", 4*mib)
+	command := fmt.Sprintf("%s fetch --config %s %s", h.agent.Command[0], h.agent.ConfigFile(), video)
+	contains(t, h.run(h.Router, "script", "-qec", command, "/dev/null"), "\r\x1b[K[", "%  ", "of 4.0 MiB", "\r\x1b[Kcached")
+	equal(t, "the output in a pipe", h.run(h.Router, "sh", "-c", command+"?2 2>&1"), "cached "+video+"?2 (4.0 MiB)\n")
+}
+
+func TestStatusSaysWhatWasSavedAcrossRestarts(t *testing.T) {
+	h := newHome(t)
+	f := h.serve("/v.mp4", 2*mib)
+	h.get(video).is(f)
+	h.get(video).is(f)
+	h.get(video, "Cache-Control: no-store", "If-Match: *").is(f)
+	h.restart()
+	h.get(video).is(f)
+	h.serve("/unwatched.mp4", mib)
+	h.rbhorst("fetch", site+"/unwatched.mp4")
+	h.restart()
+	equal(t, "traffic", fmt.Sprintf("%+v", h.status().Traffic),
+		fmt.Sprintf("{Saved:%d FromCache:%d FromOrigin:%d Passed:%d Fetched:%d}", 3*mib, 4*mib, 2*mib, 2*mib, mib))
+	contains(t, h.rbhorst("status"), "3.0 MiB, 38% of the 8.0 MiB delivered")
+}
+
+func TestReload(t *testing.T) {
+	h := newHome(t, "config proxy\n\toption listen '127.0.0.1:3128'\n")
+	f := h.serve("/v.mp4", 24*mib)
+	underWay := h.open(video)
+
+	h.reload(lab.Intercepting + "config cache 'cache'\n\toption sise '1G'\n")
+	contains(t, h.agent.Log(), "rbhorst.conf:9", "did you mean 'size'?")
+	contains(t, h.rbhorst("status"), "the old one still runs")
+	h.proxied(h.Router, "127.0.0.1").get(video).is(f)
+
+	taken, err := h.Router.Listen(":3200")
+	check(t, err)
+	defer taken.Close()
+	h.reload("config proxy\n\tlist listen '3201'\n\tlist listen '3200'\n")
+	contains(t, h.rbhorst("status"), "127.0.0.1:3200 is in use", "br-lan (IPv4, IPv6)", "Proxy         127.0.0.1:3128\n")
+
+	h.reload(lab.Intercepting + proxying + "\tlist allow '" + lab.DeviceAddr + "'\n")
+	h.proxied(h.Device, lab.RouterAddr).get(video).is(f).hit()
+	equal(t, "problems", len(h.status().Problems), 0)
+	expectBytes(t, underWay, f, 0, f.Size)
+}
+
+func TestASecondAgentLeavesTheFirstAlone(t *testing.T) {
+	h := newHome(t, proxying)
+	contains(t, h.refuses("run"), "another rbhorst is running")
+	second := h.newAgent(h.Router, raceBuild())
+	check(t, second.Configure(lab.Intercepting))
+	contains(t, fmt.Sprint(second.Start()), ":3129 is in use")
+	h.awaitRoute(lab.VideoAddr, "intercepted")
+
+	check(t, h.agent.Stop())
+	contains(t, h.refuses("status"), "not running", "rbhorst run")
+}
+
+func TestRunsWithNoFileAndNoPrivileges(t *testing.T) {
+	needTools(t, "setpriv")
+	if _, err := os.Stat("/etc/config/rbhorst"); err == nil {
+		lacks(t, "a machine without /etc/config/rbhorst")
+	}
+	h := buildHome(t, lab.Line{}, lab.Release())
+	f := h.serve("/v.mp4", mib)
+	userHome := filepath.Join(h.agent.Dir, strings.Repeat("long", 30))
+	command := func(args ...string) *exec.Cmd {
+		cmd := exec.CommandContext(t.Context(), "setpriv", append([]string{"--bounding-set=-all", h.agent.Command[0]}, args...)...)
+		cmd.Env = []string{"HOME=" + userHome}
+		return cmd
+	}
+
+	run := command("run")
+	out, err := run.StdoutPipe()
+	check(t, err)
+	check(t, h.Router.Start(run))
+	lines, line := bufio.NewScanner(out), ""
+	for !strings.Contains(line, "curl") && lines.Scan() {
+		line = lines.Text()
+	}
+	try := strings.Fields(line)
+	try[len(try)-1] = video
+	contains(t, h.run(h.Router, try[0], try[1:]...), "; stored")
+	contains(t, h.run(h.Router, try[0], try[1:]...), "; hit")
+	h.once(f.Size)
+	report, err := command("status").Output()
+	check(t, err)
+	contains(t, string(report), userHome+"/.cache/rbhorst")
+	check(t, run.Process.Signal(syscall.SIGINT))
+	check(t, run.Wait())
+
+	check(t, h.agent.Configure(lab.Intercepting))
+	refusal, _ := command("run", "--config", h.agent.ConfigFile()).CombinedOutput()
+	contains(t, string(refusal), "interception needs root")
+}

@@ -1,0 +1,106 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"testing"
+	"time"
+
+	"rbhorst/scripts/lab"
+)
+
+const (
+	kib = 1 << 10
+	mib = 1 << 20
+
+	// patience is a deadline that only a fault can miss.
+	patience = 60 * time.Second
+)
+
+var theLab *lab.Lab
+
+func raceBuild() lab.Build { return lab.Build{Name: "rbhorst-race", Flags: []string{"-race"}} }
+
+func mipsBuild() lab.Build {
+	return lab.Build{Name: "rbhorst-mips", Env: []string{"CGO_ENABLED=0", "GOARCH=mips", "GOMIPS=softfloat"}}
+}
+
+func TestMain(m *testing.M) {
+	var err error
+	if theLab, err = lab.Enter(lab.Release(), raceBuild(), mipsBuild()); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+	os.Exit(m.Run())
+}
+
+func lacks(t *testing.T, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("this test needs %s", what)
+	}
+	t.Skipf("this test needs %s", what)
+}
+
+func needTools(t *testing.T, tools ...string) {
+	t.Helper()
+	for _, tool := range tools {
+		if _, err := exec.LookPath(tool); err != nil {
+			lacks(t, tool+": run scripts/deps.sh test")
+		}
+	}
+}
+
+func needDevices(t *testing.T, paths ...string) {
+	t.Helper()
+	for _, path := range paths {
+		f, err := os.OpenFile(path, os.O_RDWR, 0)
+		if err != nil {
+			lacks(t, "access to "+path)
+		}
+		f.Close()
+	}
+}
+
+func needRoot(t *testing.T) {
+	t.Helper()
+	if !lab.Privileged() {
+		lacks(t, "real root")
+	}
+}
+
+func scaled(n int) int {
+	if testing.Short() {
+		return n / 10
+	}
+	return n
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("never happened: %s", what)
+		}
+	}
+}
+
+func await[T any](t *testing.T, what string, c <-chan T) (value T) {
+	t.Helper()
+	select {
+	case value = <-c:
+	case <-time.After(patience):
+		t.Fatalf("never happened: %s", what)
+	}
+	return value
+}
+
+func setKernel(name, value string) error { return os.WriteFile("/proc/sys/"+name, []byte(value), 0) }
