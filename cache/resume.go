@@ -86,6 +86,11 @@ func (v *viewer) open(final bool) error {
 	}
 
 	offered, span, err := a.Describe()
+	// An origin that never gives a length can resume a reply, but not mend a copy.
+	unmeasured := err == nil && offered.Length < 0
+	if unmeasured {
+		offered.Length, span = e.Length, byterange.Whole(e.Length)
+	}
 	switch {
 	case a.Status == http.StatusRequestedRangeNotSatisfiable:
 		err = errChanged
@@ -97,10 +102,10 @@ func (v *viewer) open(final bool) error {
 		err = errWrongOffset
 	}
 	trusted := v.speaksFor(v.ctx, a.response.From, e)
+	if trusted && (final && errors.Is(err, errChanged) || err == nil && unmeasured) {
+		v.object.Discard()
+	}
 	if err != nil {
-		if trusted && final && errors.Is(err, errChanged) {
-			v.object.Discard()
-		}
 		a.response.discard()
 		v.settle(nil, byterange.Span{}, false)
 		return err
@@ -108,7 +113,7 @@ func (v *viewer) open(final bool) error {
 
 	v.cookies = a.Reply["Set-Cookie"]
 	v.cleared = trusted
-	keep := trusted && !v.alone && a.Shareable() == nil
+	keep := trusted && !v.alone && !unmeasured && a.Shareable() == nil
 	if keep {
 		v.renew(v.object, a)
 	}
@@ -137,7 +142,7 @@ func (v *viewer) skipSent() (io.ReadCloser, byterange.Span, error) {
 	}
 
 	same := a.Status == e.Status && !a.response.Opaque && (a.Length == e.Length || a.Length < 0)
-	for _, name := range [...]string{"Etag", "Last-Modified", "Content-Encoding"} {
+	for _, name := range [...]string{"Etag", "Last-Modified", "Content-Encoding", "Content-Language", "Content-Type"} {
 		same = same && a.Reply.Get(name) == e.Header.Get(name)
 	}
 	if same && sent != nil {

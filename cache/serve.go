@@ -17,6 +17,9 @@ const (
 	// A player that asks for "N-" seldom reads to the end, so a gap further off
 	// than this is not requested until the player gets there.
 	farGap = 4 << 20
+	// A file with no validator cannot be mended in mid-reply, so this much of it
+	// is checked before the reply starts.
+	checkAhead = 8 << 20
 )
 
 var (
@@ -125,7 +128,13 @@ func (x *exchange) span(e *rules.Entry) (byterange.Span, int) {
 // still there.
 func (x *exchange) covered(o *store.Object) bool {
 	span, _ := x.span(o.Entry())
-	return o.StoredUntil(span) == span.End && o.Inspect(span) == nil && o.StoredUntil(span) == span.End
+	if o.StoredUntil(span) < span.End || o.Inspect(span) != nil {
+		return false
+	}
+	if !o.Entry().Joinable() {
+		o.Check(byterange.Span{Start: span.Start, End: min(span.End, span.Start+checkAhead)})
+	}
+	return o.StoredUntil(span) == span.End
 }
 
 // begun reports whether some of the reply is stored or on its way, and the rest

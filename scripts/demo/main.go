@@ -32,10 +32,10 @@ func run(ctx context.Context) (err error) {
 	}
 	fmt.Printf("Building a home: a device, a router with rbhorst, and a %d Mbit/s line with a %s round trip.\n", megabits, roundTrip)
 	home, err := lab.NewHome(lab.Line{BitRate: megabits * 1e6, RoundTrip: roundTrip})
-	defer home.Close()
 	if err != nil {
 		return err
 	}
+	defer home.Close()
 	origin, err := publishFilm(ctx, home, filepath.Join(l.Dir, "site"))
 	if err != nil {
 		return err

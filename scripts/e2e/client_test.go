@@ -83,12 +83,11 @@ func (r reply) has(status int) reply {
 	return r
 }
 
-func (r reply) says(text string) reply {
+func (r reply) says(text string) {
 	r.t.Helper()
 	if r.err != nil || string(r.body) != text {
 		r.t.Fatalf("got %d %.200q (%v), want %q", r.status, r.body, r.err, text)
 	}
-	return r
 }
 
 func (r reply) is(f lab.File) reply {

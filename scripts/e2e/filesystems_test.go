@@ -2,8 +2,10 @@ package e2e
 
 import (
 	"fmt"
+	"io"
+	"net/http"
+	"net/url"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -14,131 +16,150 @@ import (
 	"rbhorst/scripts/lab"
 )
 
-// A stick is a filesystem in an image, mounted at the agent's "usb" folder. FAT32
-// and exFAT are mounted through FUSE, which works whatever the kernel was built with.
-type stick struct {
-	h            *home
-	kind         string
-	image, point string
-	driver       *exec.Cmd
+func (h *home) formatImage(name string, mkfs ...string) string {
+	image := filepath.Join(h.agent.Dir, name)
+	writeFile(h.t, image, "")
+	check(h.t, os.Truncate(image, 300*mib))
+	h.run(h.Router, mkfs[0], append(mkfs[1:], image)...)
+	return image
 }
 
-func newStick(h *home, kind string) *stick {
-	t := h.t
-	needRoot(t)
-	needDevices(t, "/dev/loop-control", "/dev/fuse")
-	s := &stick{h: h, kind: kind, image: filepath.Join(h.agent.Dir, "image"), point: filepath.Join(h.agent.Dir, "usb")}
-	writeFile(t, s.image, "")
-	check(t, os.Truncate(s.image, 300*mib))
-	check(t, os.Mkdir(s.point, 0o755))
-	format := map[string][]string{"ext4": {"mkfs.ext4", "-q"}, "exFAT": {"mkfs.exfat"}, "FAT32": {"mkfs.fat", "-F32", "-s8"}}[kind]
-	h.run(h.Router, format[0], append(format[1:], s.image)...)
-	t.Cleanup(func() { h.agent.Kill(); s.pull() })
-	s.plug()
-	return s
+// mountExt4 mounts a disk at the agent's "usb" folder, and returns that, open.
+func (h *home) mountExt4() (fd int) {
+	needRoot(h.t)
+	needDevices(h.t, "/dev/loop-control")
+	point := filepath.Join(h.agent.Dir, "usb")
+	check(h.t, os.Mkdir(point, 0o755))
+	h.run(h.Router, "mount", "-o", "loop", h.formatImage("image", "mkfs.ext4", "-q"), point)
+	fd, err := unix.Open(point, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	check(h.t, err)
+	h.t.Cleanup(func() { unix.Close(fd); unix.Unmount(point, unix.MNT_DETACH) })
+	return fd
 }
 
-func (s *stick) plug() {
-	h := s.h
-	switch s.kind {
-	case "ext4":
-		h.run(h.Router, "mount", "-o", "loop", s.image, s.point)
-		return
-	case "exFAT":
-		needTools(h.t, "mount.exfat-fuse")
-		loop := strings.TrimSpace(h.run(h.Router, "losetup", "--find", "--show", s.image))
-		defer h.run(h.Router, "losetup", "--detach", loop) // once its last user has gone
-		s.driver = exec.Command("mount.exfat-fuse", "-d", loop, s.point)
-	case "FAT32":
-		needTools(h.t, "fusefat")
-		s.driver = exec.Command("fusefat", "-f", "-s", "-o", "rw+", s.image, s.point)
-	}
-	check(h.t, h.Router.Start(s.driver))
-	eventually(h.t, "the mount", func() bool {
-		var fs unix.Statfs_t
-		return unix.Statfs(s.point, &fs) == nil && fs.Type == unix.FUSE_SUPER_MAGIC
-	})
-}
-
-// cutPower loses whatever the filesystem has not yet written to the image.
-func (s *stick) cutPower() {
-	if s.driver != nil {
-		s.driver.Process.Kill()
-		s.driver.Wait()
-		s.driver = nil
-		return
-	}
-	const shutdown, noLogFlush = 0x8004587d, 2 // EXT4_IOC_SHUTDOWN
-	if dir, err := os.Open(s.point); err == nil {
-		defer dir.Close()
-		unix.IoctlSetPointerInt(int(dir.Fd()), shutdown, noLogFlush)
-	}
-}
-
-func (s *stick) pull() {
-	if s.driver != nil {
-		s.cutPower()
-	}
-	unix.Unmount(s.point, unix.MNT_DETACH)
-}
-
+// One machine runs three agents, each with a disk of another kind.
 func TestPowerCuts(t *testing.T) {
-	for _, kind := range []string{"ext4", "exFAT", "FAT32"} {
-		t.Run(kind, func(t *testing.T) {
-			h := buildHome(t, lab.Line{}, raceBuild())
-			disk := newStick(h, kind)
-			h.start(lab.Intercepting + cacheOptions("dir usb/rbhorst", "require_mount 1"))
-			kept := h.serve("/kept.mp4", 9*mib+1)
-			h.get(site+"/kept.mp4", byteRange(5*mib, 6*mib)).isPart(kept, 5*mib, 6*mib)
-			h.get(site + "/kept.mp4").is(kept)
-			h.restart()
-			h.get(site + "/kept.mp4").is(kept).hit()
-			h.once(kept.Size)
-			contains(t, h.rbhorst("cache", "verify"), "no damage")
+	needTools(t, "qemu-system-x86_64", "busybox")
+	needDevices(t, "/dev/net/tun")
+	kernel, _ := filepath.Abs("../../.tools/kernel")
+	if _, err := os.Stat(kernel); err != nil {
+		lacks(t, "a kernel: run scripts/deps.sh test")
+	}
+	h := buildHome(t, lab.Line{}, lab.Release())
+	kinds := []string{"ext4", "exfat", "vfat"}
+	vm, err := lab.NewVM(h.Router, h.agent.Dir, kernel, theLab.Binary(pcBuild()),
+		h.formatImage("a", "mkfs.ext4", "-q"), h.formatImage("b", "mkfs.exfat"), h.formatImage("c", "mkfs.fat", "-F32", "-s8"))
+	check(t, err)
+	defer vm.CutPower()
 
-			current := h.replaceable("/v.mp4", lab.File{})
-			for round := range 3 {
-				// A new version each time, so that old bytes in new files would show.
-				f := lab.File{Size: 10 * mib, Seed: uint64(round)}
-				current.Store(&f)
-				h.get(video, "Cache-Control: no-cache").is(f)
-				unfinished := h.open(fmt.Sprint(video, "?", round))
-				expectBytes(t, unfinished, f, 0, 2*mib)
+	shell := func(format string, args ...any) string {
+		t.Helper()
+		out, err := vm.Run(fmt.Sprintf(format, args...))
+		check(t, err)
+		return out
+	}
+	start := func(kind string) {
+		shell("rbhorst run -c /%[1]s.conf >/%[1]s.log 2>&1 & until rbhorst status -c /%[1]s.conf; do sleep 0.2; done", kind)
+	}
+	boot := func() {
+		check(t, vm.Boot())
+		// Eager writeback leaves the disks half-written at any moment.
+		shell("cd /proc/sys/vm; echo 20 >dirty_writeback_centisecs; echo 20 >dirty_expire_centisecs")
+		for i, kind := range kinds {
+			shell("mkdir /%[1]s && mount -t %[1]s /dev/vd%[2]c /%[1]s", kind, 'a'+i)
+			shell(`echo "c agent ; o state_dir /%[1]s.state ; c cache ; o dir /%[1]s/cache ; o require_mount 1 ; `+
+				`c proxy ; o listen :%[2]d ; l allow 192.168.0.0/16" >/%[1]s.conf`, kind, 3200+i)
+			start(kind)
+		}
+	}
+	each := func(use func(kind string, c client)) {
+		for i, kind := range kinds {
+			transport := h.Device.Transport()
+			transport.Proxy = http.ProxyURL(&url.URL{Scheme: "http", Host: fmt.Sprint(lab.VMAddr, ":", 3200+i)})
+			t.Log("on", kind)
+			use(kind, newClient(t, transport))
+		}
+	}
 
-				disk.cutPower()
-				expectBytes(t, unfinished, f, 2*mib, f.Size)
-				h.agent.Kill()
-				disk.pull()
-				disk.plug()
-				h.restart()
+	boot()
+	kept := h.serve("/kept.mp4", 9*mib+1)
+	each(func(kind string, c client) {
+		c.get(site+"/kept.mp4", byteRange(5*mib, 6*mib)).isPart(kept, 5*mib, 6*mib)
+		c.get(site + "/kept.mp4").is(kept)
+		shell(`pid=$(rbhorst status -c /%s.conf --json | sed -n 's/.*"pid": \(.*\),/\1/p'); kill $pid; `+
+			`while [ -e /%[1]s.state/control.sock ]; do sleep 0.1; done; sleep 0.2`, kind)
+		start(kind)
+		c.get(site + "/kept.mp4").is(kept).hit()
+	})
+	h.once(3 * kept.Size)
 
-				equal(t, "online", h.status().Cache.Online, true)
-				h.get(site + "/kept.mp4").is(kept)
-				h.get(video, "Cache-Control: no-cache").is(f)
-				h.get(fmt.Sprint(video, "?", round)).is(f)
+	current := h.replaceable("/v.mp4", lab.File{})
+	for round := range max(scaled(10), 2) {
+		// A new version each time, so that old bytes in new files would show.
+		f, unfinished := lab.File{Size: 3 * mib, Seed: uint64(round)}, fmt.Sprint(video, "?", round)
+		current.Store(&f)
+		each(func(_ string, c client) { c.get(video, "Cache-Control: no-cache").is(f) })
+		each(func(_ string, c client) {
+			body := c.open(unfinished)
+			expectBytes(t, body, f, 0, mib+kib)
+			go io.Copy(io.Discard, body)
+		})
+		vm.CutPower()
+
+		boot()
+		each(func(kind string, c client) {
+			for range 2 {
+				c.get(video, "Cache-Control: no-cache").is(f)
+				c.get(unfinished).is(f)
+				shell("echo 3 >/proc/sys/vm/drop_caches")
+			}
+			// A FAT disk that finds itself damaged turns read-only until it is repaired.
+			if r := c.get(site + "/kept.mp4").is(kept); kind == "ext4" {
+				r.hit()
 			}
 		})
 	}
 }
 
+func TestADiskThatDiesFailsNoViewer(t *testing.T) {
+	h := buildHome(t, lab.Line{}, raceBuild())
+	disk := h.mountExt4()
+	h.start(lab.Intercepting + cacheOptions("dir usb/rbhorst"))
+	f := h.serve("/v.mp4", 24*mib)
+	h.origin.HandleFunc("/untagged.mp4", func(w http.ResponseWriter, r *http.Request) {
+		w.Header()["Etag"] = nil
+		f.ServeHTTP(w, r)
+	})
+	h.get(video).is(f)
+	var viewers []io.Reader
+	for _, url := range []string{video, video + "?cold", site + "/untagged.mp4", site + "/untagged.mp4"} {
+		viewers = append(viewers, h.open(url))
+	}
+
+	const shutdown, noLogFlush = 0x8004587d, 2 // EXT4_IOC_SHUTDOWN
+	check(t, unix.IoctlSetPointerInt(disk, shutdown, noLogFlush))
+	for _, body := range viewers {
+		expectBytes(t, body, f, 0, f.Size)
+	}
+	h.get(video).is(f)
+	eventually(t, "word of it", func() bool { return len(h.status().Problems) == 1 })
+}
+
 func TestADiskThatHangsHoldsUpNoViewer(t *testing.T) {
 	h := buildHome(t, lab.Line{}, raceBuild())
-	disk := newStick(h, "ext4")
+	disk := h.mountExt4()
 	h.start(lab.Intercepting + cacheOptions("dir usb/rbhorst"))
 	f := h.serve("/v.mp4", 24*mib)
 	begun := h.open(video)
 
 	const freeze, thaw = 0xc0045877, 0xc0045878 // FIFREEZE, FITHAW
-	dir, err := os.Open(disk.point)
-	check(t, err)
-	defer dir.Close()
-	check(t, unix.IoctlSetInt(int(dir.Fd()), freeze, 0))
-	defer unix.IoctlSetInt(int(dir.Fd()), thaw, 0)
+	check(t, unix.IoctlSetInt(disk, freeze, 0))
+	defer unix.IoctlSetInt(disk, thaw, 0)
 	expectBytes(t, begun, f, 0, f.Size)
 	h.get(video + "?cold").is(f)
 	contains(t, h.rbhorst("status"), "not answering")
 
-	check(t, unix.IoctlSetInt(int(dir.Fd()), thaw, 0))
+	check(t, unix.IoctlSetInt(disk, thaw, 0))
 	eventually(t, "hits again", func() bool { return strings.Contains(h.get(video).is(f).cacheStatus(), "hit") })
 }
 

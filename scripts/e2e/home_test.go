@@ -43,8 +43,8 @@ func buildHome(t *testing.T, line lab.Line, build lab.Build) *home {
 	t.Parallel()
 	needTools(t, "ip")
 	built, err := lab.NewHome(line)
-	t.Cleanup(built.Close)
 	check(t, err)
+	t.Cleanup(built.Close)
 	h := &home{Home: built, client: newClient(t, built.Device.Transport())}
 	h.origin = h.newOrigin(lab.VideoAddr+":80", lab.CDNAddr+":80", "["+lab.VideoAddr6+"]:80")
 	h.origin.HandleFunc("/whoami", func(w http.ResponseWriter, r *http.Request) { io.WriteString(w, r.RemoteAddr) })

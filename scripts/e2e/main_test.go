@@ -26,9 +26,13 @@ func mipsBuild() lab.Build {
 	return lab.Build{Name: "rbhorst-mips", Env: []string{"CGO_ENABLED=0", "GOARCH=mips", "GOMIPS=softfloat"}}
 }
 
+func pcBuild() lab.Build {
+	return lab.Build{Name: "rbhorst-amd64", Env: []string{"CGO_ENABLED=0", "GOARCH=amd64"}}
+}
+
 func TestMain(m *testing.M) {
 	var err error
-	if theLab, err = lab.Enter(lab.Release(), raceBuild(), mipsBuild()); err != nil {
+	if theLab, err = lab.Enter(lab.Release(), raceBuild(), mipsBuild(), pcBuild()); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

@@ -40,12 +40,20 @@ type Home struct {
 	line []*os.File
 }
 
-// NewHome builds a home. The result must be closed, even after an error.
-func NewHome(line Line) (h *Home, err error) {
-	h = &Home{}
+// NewHome builds a home.
+func NewHome(line Line) (*Home, error) {
+	h := &Home{}
+	if err := h.build(line); err != nil {
+		h.Close()
+		return nil, err
+	}
+	return h, nil
+}
+
+func (h *Home) build(line Line) (err error) {
 	for _, node := range []**Node{&h.Device, &h.Router, &h.Internet} {
 		if *node, err = NewNode(); err != nil {
-			return h, err
+			return err
 		}
 	}
 	if line == (Line{}) {
@@ -54,10 +62,10 @@ func NewHome(line Line) (h *Home, err error) {
 		h.line, err = line.lay(h.Router, "wan", h.Internet, "home")
 	}
 	if err = errors.Join(err, Wire(h.Router, "lan1", h.Device, "eth0")); err != nil {
-		return h, err
+		return err
 	}
 
-	return h, errors.Join(
+	return errors.Join(
 		h.Internet.IP(fmt.Sprintf(`
 			link set home mtu %d txqueuelen %d up
 			addr add 203.0.113.1/24 dev home

@@ -116,6 +116,8 @@ func (e *exam) checkDisk() {
 	switch uint32(disk.Type) {
 	case unix.TMPFS_MAGIC:
 		e.note(Warning, "cache", "the folder is in memory, so it takes RAM and is lost at a reboot: move it to a disk")
+	case unix.MSDOS_SUPER_MAGIC, unix.EXFAT_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC:
+		e.note(Warning, "cache", "a power cut can damage this filesystem, so every hit is hashed, which is slow on a router: format the disk as ext4")
 	case unix.JFFS2_SUPER_MAGIC, ubifsMagic:
 		e.note(Warning, "cache", "the folder is on the router's flash, which a cache wears out: move it to a USB disk")
 	}

@@ -47,19 +47,18 @@ func (d directives) has(names ...string) bool {
 // errs towards asking the origin.
 func (d directives) seconds(name string) (time.Duration, bool) {
 	argument, present := d.argument(name)
-	duration, _ := deltaSeconds(argument)
-	return duration, present
+	return deltaSeconds(argument), present
 }
 
-func deltaSeconds(digits string) (time.Duration, bool) {
+func deltaSeconds(digits string) time.Duration {
 	if digits == "" || strings.Trim(digits, "0123456789") != "" {
-		return 0, false
+		return 0
 	}
 	n, err := strconv.ParseInt(digits, 10, 32)
 	if err != nil {
-		return forever, true
+		return forever
 	}
-	return time.Duration(n) * time.Second, true
+	return time.Duration(n) * time.Second
 }
 
 // listItems splits every line of a header at the commas outside quotes.

@@ -38,7 +38,7 @@ func (e *Entry) Fresh(request http.Header, now time.Time) bool {
 		return true
 	}
 	argument, acceptsStale := asked.argument("max-stale")
-	tolerance, _ := deltaSeconds(argument)
+	tolerance := deltaSeconds(argument)
 	return acceptsStale && e.mayGoStale() && (argument == "" || age-e.Lifetime <= tolerance)
 }
 
@@ -100,7 +100,7 @@ func lifetime(status int, h http.Header, received time.Time) time.Duration {
 func initialAge(h http.Header, asked, received time.Time) time.Duration {
 	var claimed time.Duration
 	if ages := listItems(h, "Age"); len(ages) > 0 {
-		claimed, _ = deltaSeconds(ages[0])
+		claimed = deltaSeconds(ages[0])
 	}
 	apparent := min(received.Sub(dateOr(h, received)), forever)
 	return max(apparent, claimed+max(received.Sub(asked), 0))

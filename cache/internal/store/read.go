@@ -82,6 +82,18 @@ func (o *Object) Inspect(want byterange.Span) error {
 	})
 }
 
+// Check does for all of want what Open does for its start.
+func (o *Object) Check(want byterange.Span) {
+	for want.Len() > 0 {
+		section, err := o.Open(want)
+		if err != nil {
+			return
+		}
+		want.Start += section.Len()
+		section.Close()
+	}
+}
+
 func (o *Object) openChunk(chunk int64) (*os.File, error) {
 	f, err := o.store.objects.Open(o.id.dataPath(o.gen, chunk))
 	if errors.Is(err, os.ErrNotExist) {
@@ -128,7 +140,8 @@ func (o *Object) reconcile(chunk int64, file os.FileInfo) {
 func (o *Object) checkedUntil(f *os.File, want byterange.Span) int64 {
 	end := want.Start
 	for i := o.pieces.search(end); i < len(o.pieces) && o.pieces[i].Start <= end && end < want.End; i++ {
-		if !o.pieces[i].checked && (end > want.Start || !o.check(f, i)) {
+		trusted := o.pieces[i].checked && (!o.store.fragile || o.pieces[i].growing != nil)
+		if !trusted && (end > want.Start || !o.check(f, i)) {
 			break
 		}
 		end = o.pieces[i].End

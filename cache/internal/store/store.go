@@ -50,6 +50,10 @@ type Store struct {
 	// epoch changes with every unclean stop. A hash recorded under another
 	// epoch says nothing about what reached the disk.
 	epoch uint64
+	// fragile filesystems have no journal. After a power cut two files may share
+	// clusters, and a write to one then changes the other, at any later time and
+	// with no sign. There, no check holds for longer than one read.
+	fragile bool
 
 	// A shard's lock is held for all I/O on its objects, and is taken before
 	// any other lock.
@@ -78,6 +82,7 @@ func Open(path string, limits Limits, now func() time.Time) (*Store, error) {
 		return nil, err
 	}
 	s.measureDisk()
+	s.fragile = isFragile(s.dir)
 
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
@@ -119,6 +124,15 @@ func (s *Store) openFolder() (err error) {
 		s.space.doubt()
 	}
 	return err
+}
+
+func isFragile(dir *os.File) bool {
+	var disk unix.Statfs_t
+	if unix.Fstatfs(int(dir.Fd()), &disk) != nil {
+		return true
+	}
+	kind := uint32(disk.Type)
+	return kind == unix.MSDOS_SUPER_MAGIC || kind == unix.EXFAT_SUPER_MAGIC || kind == unix.FUSE_SUPER_MAGIC
 }
 
 // Present reports whether the store's path still leads to this store, on a

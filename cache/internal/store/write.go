@@ -14,7 +14,10 @@ import (
 // small ranges of one object.
 const maxLoosePieces = 4096
 
-var errFragmented = errors.New("the file is stored in too many small parts")
+var (
+	errFragmented = errors.New("the file is stored in too many small parts")
+	errMisplaced  = errors.New("a cache file has the wrong size after a write: another program changed it, or the filesystem's driver is faulty")
+)
 
 // Write stores p at offset, skipping what is there already. The bytes can be
 // read at once; they outlast a restart when their block is full or sealed.
@@ -81,6 +84,10 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 
 		data := p[gap.Start-span.Start : gap.End-span.Start]
 		after, err := o.store.writeAt(o.id, f, info, data, at%chunkSize)
+		if err == nil && after.Size() != max(info.Size(), at%chunkSize+gap.Len()) {
+			o.stamps[at/chunkSize] = 0 // so that what it held is checked again
+			return errMisplaced
+		}
 		if after != nil {
 			info, o.stamps[at/chunkSize] = after, after.ModTime().UnixNano()
 		}

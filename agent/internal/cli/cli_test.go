@@ -1,0 +1,70 @@
+package cli
+
+import (
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+)
+
+func TestEveryCommandHasAnExample(t *testing.T) {
+	var visit func(*cobra.Command)
+	visit = func(cmd *cobra.Command) {
+		if !strings.Contains(cmd.Example, "rbhorst") || cmd.Short == "" {
+			t.Errorf("%s has no example or no summary", cmd.CommandPath())
+		}
+		for _, child := range cmd.Commands() {
+			visit(child)
+		}
+	}
+	visit((&app{out: io.Discard, errOut: io.Discard}).rootCommand())
+}
+
+func TestCommandLines(t *testing.T) {
+	for line, want := range map[string]struct {
+		code int
+		says string
+	}{
+		"":                        {0, "Available Commands"},
+		"version":                 {0, "rbhorst 1.2 (go"},
+		"--version":               {0, "rbhorst 1.2 (go"},
+		"version --json -c x":     {0, `"version": "1.2"`},
+		"completion bash":         {0, "__start_rbhorst"},
+		"__complete cache v":      {0, "verify"},
+		"staus":                   {exitUsage, "status"},
+		"cache lss":               {exitUsage, "did you mean 'ls'?"},
+		"status --jsn":            {exitUsage, "rbhorst status --help"},
+		"fetch":                   {exitUsage, "needs at least one URL"},
+		"cache rm":                {exitUsage, "needs at least one URL"},
+		"cache rm --all http://a": {exitUsage, "either"},
+		"status -c /no/file":      {exitFailure, "/no/file does not exist"},
+		"doctor --json -c /no":    {exitFailure, `"ok": false`},
+	} {
+		var out strings.Builder
+		if code := Main(t.Context(), "1.2", append([]string{}, strings.Fields(line)...), &out, &out); code != want.code || !strings.Contains(out.String(), want.says) {
+			t.Errorf("rbhorst %s: exit %d, %.300q", line, code, out.String())
+		}
+	}
+}
+
+func TestProgressLine(t *testing.T) {
+	half := api.Progress{Stored: 50 << 20, Size: 100 << 20}
+	for got, want := range map[string]string{
+		progressLine(half, 5<<20, 66):                             "[=====     ]  50%  50.0 MiB of 100 MiB  5.0 MiB/s  10s left",
+		progressLine(half, 0, 11):                                 "[==  ]  50%",
+		progressLine(api.Progress{Stored: 2048, Size: -1}, 0, 80): "2.0 KiB",
+	} {
+		if got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestPrintableDropsTerminalCodes(t *testing.T) {
+	if got := printable("é\x1b[2J\u009b"); got != "é\ufffd[2J\ufffd" {
+		t.Errorf("got %q", got)
+	}
+}

@@ -1,0 +1,188 @@
+package config
+
+import (
+	"encoding/binary"
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf16"
+
+	"rbhorst/agent/internal/intercept"
+	"rbhorst/cache"
+)
+
+const everything = `# Küche
+config agent 'agent'
+	option state_dir '~/state'
+config cache 'cache'
+	option dir 'vidéos'
+	option size '20G'
+	option min_free '512M'
+	option require_mount '1'
+	option scrub_period '2 weeks'
+	list type 'Image/*'
+config host
+	list name '*.CDN.test'
+	list drop_param 'token'
+	list drop_segment 'exp=*'
+config host
+	option name 'a.test b.test'
+	option store '0'
+config intercept 'intercept'
+	list device 'br-lan'
+	list device 'br-lan'
+	list exempt '02:11:22:33:44:55'
+	list exempt '192.168.1.20'
+	list bypass '203.0.113.9/24'
+config proxy 'proxy'
+	option listen '3128'
+	list allow 'fd00::/8'
+`
+
+func someone() User {
+	return User{Home: "/home/u", CacheHome: "/home/u/.cache", StateHome: "/home/u/.state"}
+}
+
+func parse(t *testing.T, text string) *Config {
+	t.Helper()
+	c, err := Parse("/etc/x/rbhorst", []byte(text), someone())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func TestEveryOption(t *testing.T) {
+	want := &Config{
+		File: "/etc/x/rbhorst", StateDir: "/home/u/state", Socket: "/home/u/state/control.sock",
+		Cache: cache.Config{
+			Dir: "/etc/x/vidéos", Size: 20 << 30, MinFree: 512 << 20, RequireMount: true, ScrubPeriod: 14 * 24 * time.Hour,
+			Types: []string{"image/*"},
+			Hosts: []cache.HostRule{
+				{Hosts: []string{"*.cdn.test"}, DropParams: []string{"token"}, DropSegments: []string{"exp=*"}},
+				{Hosts: []string{"a.test", "b.test"}, NeverStore: true},
+			},
+		},
+		Intercept: intercept.Config{
+			Devices: []string{"br-lan"}, Port: 3129, ExemptMACs: []net.HardwareAddr{{2, 0x11, 0x22, 0x33, 0x44, 0x55}},
+			ExemptSources: []netip.Prefix{netip.MustParsePrefix("192.168.1.20/32")},
+			Bypass:        []netip.Prefix{netip.MustParsePrefix("203.0.113.0/24")},
+		},
+		Proxy: Proxy{Listen: []string{"127.0.0.1:3128"}, Allow: []netip.Prefix{netip.MustParsePrefix("fd00::/8")}},
+	}
+	if got := parse(t, everything); !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %+v\nwant %+v", got, want)
+	}
+}
+
+func wide(text string, order binary.AppendByteOrder) string {
+	var raw []byte
+	for _, unit := range utf16.Encode([]rune(text)) {
+		raw = order.AppendUint16(raw, unit)
+	}
+	return string(raw)
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	with := func(old, replacement string) string { return strings.ReplaceAll(everything, old, replacement) }
+	for name, text := range map[string]string{
+		"BOM": "\ufeff" + everything, "CRLF": with("\n", "\r\n"), "CR": with("\n", "\r"),
+		"UTF-16LE": wide("\ufeff"+with("\n", "\r\n"), binary.LittleEndian), "UTF-16BE": wide("\ufeff"+everything, binary.BigEndian),
+		"UTF-16 with no BOM": wide(everything, binary.LittleEndian),
+		"no last line end":   strings.TrimSpace(everything), "double quotes": with("'", `"`), "trailing space": with("\n", " \t\n"),
+		"20 GB": with("20G", "20 GB"), "20gib": with("20G", "20gib"), "20480M": with("20G", "20480M"), "0.5g": with("512M", ".5g"),
+		"Yes": with("'1'", "Yes"), "OFF": with("'0'", "' OFF '"),
+	} {
+		if got := parse(t, text); !reflect.DeepEqual(got, parse(t, everything)) {
+			t.Errorf("%s: got %+v", name, got)
+		}
+	}
+}
+
+func TestMistakesGiveTheLineAndTheFix(t *testing.T) {
+	for text, want := range map[string]string{
+		"config cahce":                                  `f:1: unknown section type "cahce": did you mean 'cache'?`,
+		"config cache\noption sise 1G":                  "f:2: the cache section has no option 'sise': did you mean 'size'?",
+		"config cache\noption directory /x":             "did you mean 'dir'?",
+		"config cache\noption listen 1":                 "it belongs under 'config proxy'",
+		"config cache\noption zzz 1":                    "use one of: dir, size,",
+		"config cache\n\noption size 20X":               `f:3: size cannot be "20X": write a number and one of the units`,
+		"config cache\noption size 100":                 "add a unit",
+		"config cache\noption size -1G":                 "write a number",
+		"config cache\noption size 1,5G":                "'1.5T'",
+		"config cache\noption size 99999999P":           "write a number",
+		"config cache\noption size ‘1G’":                "curly quotes",
+		"config cache\noption require_mount maybe":      "write '1' for yes",
+		"config cache\noption scrub_period 30":          "as in '30d'",
+		"config cache\nlist dir /a\nlist dir /b":        "f:3: dir takes one value",
+		"config cache\noption dir '/a\noption size 1G'": "f:2: dir cannot be",
+		"config cache\nlist type video":                 "as in 'image/*'",
+		"config cache a\nconfig cache b":                "f:2: a second cache section",
+		"config proxy\noption listen 127.0.0.1":         "an IP address and a port",
+		"config proxy\noption listen :70000":            "from 1 to 65535",
+		"config proxy\nlist allow lan":                  "192.168.1.0/24",
+		"config intercept\nlist device br-lan,br-guest": "one device's name",
+		"config host\nlist name http://a.test/":         "the host alone",
+		"config cache\noption a 1\noption b 1":          "\nf:3: ",
+	} {
+		if _, err := Parse("f", []byte(text), someone()); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestAFileWithMistakesStillNamesTheSocket(t *testing.T) {
+	_, err := Parse("f", []byte("config agent\noption state_dir /s\nconfig cache\noption dir 'x"), someone())
+	if mistakes, ok := errors.AsType[*MistakesError](err); !ok || mistakes.Socket != "/s/control.sock" {
+		t.Errorf("got %#v", err)
+	}
+}
+
+func TestWhatIsMissingOrDisabledIsOff(t *testing.T) {
+	c := parse(t, "config cache\nconfig proxy\noption listen 1\noption enabled 0\nconfig web\noption listen x")
+	if c.Cache.Dir != "" || c.Proxy.Listen != nil || c.Intercept.Devices != nil || len(c.Warnings) != 2 {
+		t.Errorf("got %+v", c)
+	}
+}
+
+func TestANamedFileMustExist(t *testing.T) {
+	if _, err := Load(filepath.Join(t.TempDir(), "absent"), someone()); err == nil || !strings.Contains(err.Error(), "absent does not exist") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheManualCoversEveryOptionAndItsExamplesParse(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, kind := range new(Config).schema() {
+		if kind.reserved {
+			continue
+		}
+		_, chapter, _ := strings.Cut(string(manual), "\n## `"+kind.name+"`")
+		chapter, _, _ = strings.Cut(chapter, "\n## ")
+		for _, name := range namesOf(kind.options(&reader{})) {
+			if !strings.Contains(chapter, "| `"+name+"`") {
+				t.Errorf("%s %s is not in the manual", kind.name, name)
+			}
+		}
+	}
+	readme, _ := os.ReadFile("../../../README.md")
+	examples := regexp.MustCompile("(?s)```uci\n(.*?)```").FindAllSubmatch(append(manual, readme...), -1)
+	if len(examples) == 0 {
+		t.Error("no examples")
+	}
+	for _, example := range examples {
+		if c := parse(t, string(example[1])); c.Warnings != nil {
+			t.Error(c.Warnings)
+		}
+	}
+}

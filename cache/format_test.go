@@ -1,0 +1,40 @@
+package cache_test
+
+import (
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"rbhorst/cache"
+)
+
+// testdata/format1 was written by the first release. It is never regenerated:
+// every later version must open it whole.
+func TestOpensFormat1(t *testing.T) {
+	r := newRig(t, video(nil, noAnswer+": 1"))
+	r.config.Dir = t.TempDir()
+	if err := os.CopyFS(r.config.Dir, os.DirFS("testdata/format1")); err != nil {
+		t.Fatal(err)
+	}
+	r.stop()
+	r.start()
+	if got := r.cache.Counters().FromOrigin; got != 1016 {
+		t.Errorf("the counter is %d", got)
+	}
+	r.wait(time.Until(r.cache.Counters().Since)) // back to when the copies were fresh
+	var listed []string
+	r.cache.Each(t.Context(), cache.Selection{"*"}, cache.Verify, func(title cache.Title, _ []int) error {
+		if title.Pinned && title.Damaged == 0 {
+			listed = append(listed, title.URL)
+		}
+		return nil
+	})
+	if got := strings.Join(listed, " "); got != "http://video.test/whole" {
+		t.Errorf("pinned: %s", got)
+	}
+	r.expect(hit, noise(1000, 1), "/whole")
+	r.expect(hit, noise(1000, 2)[10:20], "/part", "Range: bytes=10-19")
+	r.expect(hit, []byte("de!"), "/varied", "Accept-Language: de")
+	r.expect(hit, []byte("fr!"), "/varied", "Accept-Language: fr")
+}

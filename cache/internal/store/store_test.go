@@ -1,0 +1,159 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/rules"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func open(t *testing.T, dir string) *Store {
+	t.Helper()
+	s, err := Open(dir, Limits{}, time.Now)
+	must(t, err)
+	return s
+}
+
+func noise(size int) []byte {
+	data := make([]byte, size)
+	rand.NewChaCha8([32]byte{}).Read(data)
+	return data
+}
+
+func put(t *testing.T, s *Store, key string, data []byte) *Object {
+	t.Helper()
+	entry := &rules.Entry{URL: key, Header: http.Header{"Etag": {`"1"`}}, Status: http.StatusOK, Length: int64(len(data)), Validator: `"1"`}
+	o, err := s.Put(IDOf(key), entry, func(*rules.Entry) bool { return false })
+	must(t, err)
+	must(t, o.Write(data, 0))
+	return o
+}
+
+// read returns the bytes that the object has from its start.
+func read(o *Object) []byte {
+	var got bytes.Buffer
+	for {
+		rest := byterange.Span{Start: int64(got.Len()), End: o.Entry().Length}
+		if o.StoredUntil(rest) == rest.Start {
+			return got.Bytes()
+		}
+		if section, err := o.Open(rest); err == nil {
+			section.WriteTo(&got)
+			section.Close()
+		}
+	}
+}
+
+func TestAJournalCutAnywhereGivesOnlyRightBytes(t *testing.T) {
+	dir, data := t.TempDir(), noise(2*BlockSize+5)
+	s := open(t, dir)
+	defer s.Close()
+	put(t, s, "a", data).Release()
+	journal, err := os.ReadFile(filepath.Join(dir, objectsDir, IDOf("a").path(metaSuffix)))
+	must(t, err)
+
+	lengths := map[int64]bool{}
+	for cut := range len(journal) + 1 {
+		o := &Object{store: s, id: IDOf("a"), stamps: map[int64]int64{}}
+		if o.decode(append(journal[:cut:cut], "left in the cluster"...)) {
+			lengths[o.pieces.bytes()] = true
+		}
+	}
+	if got, want := fmt.Sprint(lengths), "map[0:true 1048576:true 2097152:true 2097157:true]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	if (&Object{store: s, id: IDOf("b"), stamps: map[int64]int64{}}).decode(journal) {
+		t.Error("one object's journal passes for another's")
+	}
+}
+
+func TestPiecesOfABlockBecomeOne(t *testing.T) {
+	s, data := open(t, t.TempDir()), noise(BlockSize)
+	defer s.Close()
+	o, err := s.Put(IDOf("a"), &rules.Entry{Length: BlockSize}, nil)
+	must(t, err)
+	defer o.Release()
+	for _, span := range [][2]int{{5000, 6000}, {900_000, BlockSize}, {0, 5500}, {5500, 950_000}} {
+		must(t, o.Write(data[span[0]:span[1]], int64(span[0])))
+		o.Seal(int64(span[1]))
+	}
+	if len(o.pieces) != 1 || !bytes.Equal(read(o), data) {
+		t.Errorf("%d pieces, %d bytes", len(o.pieces), len(read(o)))
+	}
+}
+
+func TestWithoutAJournalEveryReadIsChecked(t *testing.T) {
+	dir, data := t.TempDir(), noise(2*BlockSize)
+	s := open(t, dir)
+	defer s.Close()
+	s.fragile = true
+	o := put(t, s, "a", data)
+	defer o.Release()
+
+	// As when another file is written through a shared cluster.
+	path := filepath.Join(dir, objectsDir, o.id.dataPath(o.gen, 0))
+	info, err := os.Stat(path)
+	must(t, err)
+	must(t, os.WriteFile(path, append(data[:BlockSize:BlockSize], make([]byte, BlockSize)...), 0))
+	must(t, os.Chtimes(path, time.Time{}, info.ModTime()))
+	if got := read(o); !bytes.Equal(got, data[:BlockSize]) {
+		t.Errorf("got %d bytes", len(got))
+	}
+}
+
+func TestLeftoversGoAndTheOwnersFilesStay(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	put(t, s, "a", noise(10)).Release()
+	must(t, s.Close())
+	must(t, os.Remove(filepath.Join(dir, cleanStopFile)))
+	id := IDOf("a")
+	stays := map[string]bool{id.dataPath(1, 0): false, id.path(tempSuffix): false, shardName(id.shard()) + "/notes.txt": true}
+	for name := range stays {
+		must(t, os.WriteFile(filepath.Join(dir, objectsDir, name), []byte("x"), 0o600))
+	}
+
+	s = open(t, dir)
+	defer s.Close()
+	for s.Usage().Counting {
+		time.Sleep(time.Millisecond)
+	}
+	for name, want := range stays {
+		if _, err := os.Stat(filepath.Join(dir, objectsDir, name)); (err == nil) != want {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	o, err := s.Get(id)
+	must(t, err)
+	defer o.Release()
+	if !bytes.Equal(read(o), noise(10)) {
+		t.Error("the object is damaged")
+	}
+}
+
+func TestOneStorePerFolder(t *testing.T) {
+	dir := t.TempDir()
+	defer open(t, dir).Close()
+	if _, err := Open(dir, Limits{}, time.Now); !errors.Is(err, ErrLocked) {
+		t.Errorf("got %v", err)
+	}
+}

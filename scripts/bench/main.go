@@ -1,0 +1,105 @@
+// Bench measures the real binary in the lab; docs/performance.md explains the figures.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"slices"
+	"time"
+
+	"rbhorst/scripts/lab"
+)
+
+const (
+	mib  = 1 << 20
+	runs = 3
+)
+
+// A bench is a home with an origin and a running agent.
+type bench struct {
+	*lab.Home
+	origin *lab.Origin
+	agent  *lab.Agent
+	device *http.Transport
+}
+
+func main() {
+	if err := run(context.Background()); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context) error {
+	l, err := lab.Enter(lab.Release())
+	if err != nil {
+		return err
+	}
+	return errors.Join(
+		inHome(ctx, l, lab.Line{RoundTrip: 50 * time.Millisecond, BitRate: 200e6}, coldDownload),
+		inHome(ctx, l, lab.Line{}, hits),
+		inHome(ctx, l, lab.Line{}, recovery),
+		inHome(ctx, l, lab.Line{}, largeCache),
+	)
+}
+
+func inHome(ctx context.Context, l *lab.Lab, line lab.Line, measure func(context.Context, *bench) error) (err error) {
+	b := &bench{}
+	if b.Home, err = lab.NewHome(line); err != nil {
+		return err
+	}
+	defer b.Close()
+	if b.origin, err = lab.NewOrigin(b.Internet, ":80"); err != nil {
+		return err
+	}
+	defer b.origin.Close()
+	dir, err := os.MkdirTemp(l.Dir, "")
+	if err != nil {
+		return err
+	}
+	b.device = b.Device.Transport()
+	b.agent = &lab.Agent{Node: b.Router, Command: []string{l.Binary(lab.Release())}, Dir: dir}
+	if err := errors.Join(b.agent.Configure(lab.Intercepting), b.agent.Start()); err != nil {
+		return err
+	}
+	return errors.Join(measure(ctx, b), b.agent.Stop())
+}
+
+// get reads a reply to its end, and returns its header.
+func (b *bench) get(ctx context.Context, target string) (http.Header, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://video.test"+target, nil)
+	if err != nil {
+		return nil, err
+	}
+	resp, err := b.device.RoundTrip(req)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s: %s", target, resp.Status)
+	}
+	_, err = io.CopyBuffer(struct{ io.Writer }{io.Discard}, resp.Body, make([]byte, min(max(resp.ContentLength, 1), 256<<10)))
+	return resp.Header, err
+}
+
+// median times work several times, each on a new connection.
+func (b *bench) median(work func(run int) error) (time.Duration, error) {
+	var times []time.Duration
+	for run := range runs {
+		b.device.CloseIdleConnections()
+		began := time.Now()
+		if err := work(run); err != nil {
+			return 0, err
+		}
+		times = append(times, time.Since(began))
+	}
+	slices.Sort(times)
+	return times[runs/2], nil
+}
+
+func report(what, figure string) { fmt.Printf("%-52s %s\n", what, figure) }

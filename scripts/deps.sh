@@ -1,0 +1,120 @@
+#!/bin/sh
+# Installs what a make target lacks, or says exactly what to install.
+#
+#   scripts/deps.sh go|demo|test|lint|bench
+#
+# Debian's packages go in through apt. A Go that is new enough and a kernel for
+# the virtual machine go into .tools, and need no root.
+set -eu
+cd "$(dirname "$0")/.."
+tools=$PWD/.tools
+PATH=$tools/go/bin:$PATH:/usr/local/go/bin:/usr/sbin:/sbin
+
+fail() {
+	echo "$*" >&2
+	exit 1
+}
+
+has() { command -v "$1" >/dev/null; }
+
+as_root() {
+	if [ "$(id -u)" = 0 ]; then
+		"$@"
+	elif has sudo && { sudo -n true 2>/dev/null || [ -t 0 ]; }; then
+		sudo "$@"
+	else
+		return 1
+	fi
+}
+
+apt_install() {
+	echo "Installing: $*" >&2
+	if has apt-get; then
+		as_root apt-get update -qq || true # old lists may do
+		if as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null; then
+			return
+		fi
+	fi
+	fail "Could not install them. As root, run this or your system's equivalent:
+  apt-get install $*"
+}
+
+# need takes pairs of the form PROGRAM:PACKAGE.
+need() {
+	missing=
+	for pair; do
+		has "${pair%%:*}" || missing="$missing ${pair#*:}"
+	done
+	# shellcheck disable=SC2086 # one word for each package
+	[ -z "$missing" ] || apt_install $missing
+}
+
+go_is_new_enough() {
+	has go || return 1
+	found=$(go env GOVERSION 2>/dev/null) || return 1
+	[ "$(printf '%s\n' "go$wanted" "$found" | sort -V | head -n 1)" = "go$wanted" ]
+}
+
+# Any Go can download a newer one as a module, checked against Go's checksum
+# database, so the distribution's old one is enough to start from.
+need_go() {
+	wanted=$(sed -n 's/^go //p' go.mod)
+	if go_is_new_enough; then
+		return
+	fi
+	has go || apt_install golang-go ca-certificates
+	if go_is_new_enough; then
+		return
+	fi
+	echo "Downloading Go $wanted into .tools" >&2
+	module=golang.org/toolchain@v0.0.1-go$wanted.$(cd / && go env GOHOSTOS)-$(cd / && go env GOHOSTARCH)
+	source=$(cd / && go mod download -json "$module" | sed -n 's/^[[:space:]]*"Dir": "\(.*\)",$/\1/p')
+	[ -n "$source" ] || fail "rbhorst needs Go $wanted or later. Install it from https://go.dev/dl/ and put it on PATH."
+	mkdir -p "$tools"
+	rm -rf "$tools/go"
+	cp -R "$source" "$tools/go"
+	chmod -R u+w "$tools/go"
+	chmod -R a+x "$tools/go/bin" "$tools/go/pkg/tool"
+	# A module cannot hold another's go.mod, so these travel under another name.
+	find "$tools/go" -name _go.mod -execdir cp _go.mod go.mod ';'
+}
+
+# The tests of power cuts boot Debian's kernel, for its real FAT32 and exFAT.
+need_kernel() {
+	[ ! -d "$tools/kernel" ] || return 0
+	package=$(apt-cache depends linux-image-amd64 2>/dev/null | sed -n 's/^ *Depends: //p' | head -n 1)
+	if [ -z "$package" ]; then
+		echo "apt knows no linux-image-amd64, so the tests of power cuts will be skipped." >&2
+		return
+	fi
+	echo "Unpacking $package into .tools" >&2
+	rm -rf "$tools/kernel.new"
+	mkdir -p "$tools/kernel.new"
+	(
+		cd "$tools/kernel.new"
+		apt-get download -qq "$package" 2>/dev/null || { as_root apt-get update -qq && apt-get download -qq "$package"; }
+		dpkg-deb --fsys-tarfile ./*.deb | tar -x --wildcards '*/vmlinuz-*' '*/kernel/fs/*' '*/kernel/lib/*' \
+			'*/kernel/crypto/*' '*/virtio*' '*failover*'
+		rm ./*.deb
+	)
+	mv "$tools/kernel.new" "$tools/kernel"
+}
+
+need_go
+case ${1:-} in
+go) ;;
+demo) need ip:iproute2 ffmpeg:ffmpeg ;;
+bench) need ip:iproute2 nft:nftables ;;
+lint) need shellcheck:shellcheck ;;
+test)
+	need gcc:build-essential ip:iproute2 nft:nftables ffmpeg:ffmpeg curl:curl script:bsdutils setpriv:util-linux \
+		mkfs.ext4:e2fsprogs mkfs.fat:dosfstools mkfs.exfat:exfatprogs \
+		qemu-mips-static:qemu-user-static qemu-system-x86_64:qemu-system-x86
+	# The virtual machine has no C library.
+	if ! has busybox || ldd "$(command -v busybox)" >/dev/null 2>&1; then
+		apt_install busybox-static
+	fi
+	need_kernel
+	;;
+*) fail "usage: $0 go|demo|test|lint|bench" ;;
+esac
