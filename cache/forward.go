@@ -99,7 +99,8 @@ func (x *exchange) relay(ctx context.Context, a *answer, err error, old *store.O
 
 	v := x.newViewer(ctx, o, span)
 	v.cleared = true
-	x.cache.fills.start(v, a.response.Body, x.ranged && a.Status == http.StatusOK)
+	rangeless := x.ranged && a.Status == http.StatusOK && x.Header["If-Range"] == nil
+	x.cache.fills.start(v, a.response.Body, rangeless)
 	outcome.stored = true
 	return &Reply{Kind: Filling, Status: a.Status, Header: a.Reply, Length: a.Length, CacheStatus: outcome.String(), viewer: v}, nil
 }

@@ -8,6 +8,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 tools=$PWD/.tools
+go_release=1.26.8 # what is downloaded where Go is missing or too old
 PATH=$tools/go/bin:$PATH:/usr/local/go/bin:/usr/sbin:/sbin
 
 fail() {
@@ -66,8 +67,8 @@ need_go() {
 	if go_is_new_enough; then
 		return
 	fi
-	echo "Downloading Go $wanted into .tools" >&2
-	module=golang.org/toolchain@v0.0.1-go$wanted.$(cd / && go env GOHOSTOS)-$(cd / && go env GOHOSTARCH)
+	echo "Downloading Go $go_release into .tools" >&2
+	module=golang.org/toolchain@v0.0.1-go$go_release.$(cd / && go env GOHOSTOS)-$(cd / && go env GOHOSTARCH)
 	source=$(cd / && go mod download -json "$module" | sed -n 's/^[[:space:]]*"Dir": "\(.*\)",$/\1/p')
 	[ -n "$source" ] || fail "rbhorst needs Go $wanted or later. Install it from https://go.dev/dl/ and put it on PATH."
 	mkdir -p "$tools"

@@ -123,6 +123,7 @@ func TestMistakesGiveTheLineAndTheFix(t *testing.T) {
 		"config cache\noption scrub_period 30":          "as in '30d'",
 		"config cache\nlist dir /a\nlist dir /b":        "f:3: dir takes one value",
 		"config cache\noption dir '/a\noption size 1G'": "f:2: dir cannot be",
+		"config cache\noption dir /vid\xe9os":           "save it as UTF-8",
 		"config cache\nlist type video":                 "as in 'image/*'",
 		"config cache a\nconfig cache b":                "f:2: a second cache section",
 		"config proxy\noption listen 127.0.0.1":         "an IP address and a port",

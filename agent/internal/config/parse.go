@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"rbhorst/agent/internal/spelling"
 	"rbhorst/agent/internal/uci"
@@ -103,6 +104,8 @@ func (r *reader) readOption(given *uci.Option, o option) {
 			switch {
 			case strings.Contains(value.Text, "\n") && (!o.list || slices.Contains(items, "option") || slices.Contains(items, "list")):
 				err = errors.New("its quote runs into the next lines: close it after the value")
+			case !utf8.ValidString(item):
+				err = errors.New("the file is in an old code page: save it as UTF-8")
 			case strings.TrimLeft(item, "‘’“”„") != item:
 				err = errors.New("it is in curly quotes: use straight ones, as in 'value'")
 			case item != "":

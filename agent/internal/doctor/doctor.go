@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -160,13 +161,25 @@ func (e *exam) checkPorts() {
 	}
 }
 
+func (e *exam) agentListensOn(address string) bool {
+	if e.status == nil {
+		return false
+	}
+	port := address[strings.LastIndexByte(address, ':'):]
+	return port == ":0" || len(e.status.Intercept.Devices) > 0 && port == fmt.Sprint(":", e.status.Intercept.Port) ||
+		slices.ContainsFunc(e.status.Proxy, func(open string) bool { return strings.HasSuffix(open, port) })
+}
+
 func (e *exam) checkPort(topic, address, option string) {
-	if e.status != nil {
+	if e.agentListensOn(address) {
 		e.note(OK, topic, "listening on "+address)
 		return
 	}
 	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
 	switch {
+	case err == nil && e.status != nil:
+		_ = l.Close()
+		e.note(Warning, topic, "the agent is not yet listening on "+address+": send it SIGHUP")
 	case err == nil:
 		_ = l.Close()
 		e.note(OK, topic, address+" is free")
