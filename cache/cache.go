@@ -20,6 +20,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"rbhorst/cache/internal/names"
+	"rbhorst/cache/internal/store"
 )
 
 // Config is what the owner chooses. A zero field takes its default.
@@ -91,7 +92,8 @@ type Status struct {
 
 // Status answers from memory, whatever state the disk is in.
 func (c *Cache) Status() Status {
-	status := Status{Dir: c.config.Load().Dir}
+	config := c.config.Load()
+	status := Status{Dir: config.Dir}
 	s, err := c.disk.store()
 	if err != nil {
 		if status.Dir != "" {
@@ -102,8 +104,19 @@ func (c *Cache) Status() Status {
 	usage := s.Usage()
 	status.Online, status.Objects, status.Bytes = true, usage.Objects, usage.Bytes
 	status.Limit, status.Free, status.Damaged, status.Counting = usage.Limit, usage.Free, usage.Damaged, usage.Counting
-	if usage.Full {
-		status.Problem = errNoRoom.Error()
-	}
+	status.Problem = spaceProblem(usage, config)
 	return status
+}
+
+func spaceProblem(usage store.Usage, config *Config) string {
+	const tooSmall = 16 << 20 // for a video
+	switch {
+	case config.MinFree >= usage.DiskSize:
+		return "min_free is more than the whole disk, so it is ignored: lower it"
+	case usage.Limit < tooSmall && usage.Limit != config.Size:
+		return "the disk has almost no room for the cache: free some space on it, or lower min_free"
+	case usage.Full:
+		return errNoRoom.Error()
+	}
+	return ""
 }

@@ -19,7 +19,7 @@ const smallReply = 64 << 10
 
 var (
 	errUnwanted = errors.New("the file is neither video, audio nor large")
-	errTooLarge = errors.New("the file is larger than the cache: raise the cache's size or use a larger disk")
+	errTooLarge = errors.New("the file is larger than the cache: raise its size, or free space on its disk")
 	errNoRoom   = errors.New("the cache has no room and nothing left to evict: free space on its disk, raise its size or unpin something")
 )
 
@@ -101,7 +101,9 @@ func (x *exchange) relay(ctx context.Context, a *answer, err error, old *store.O
 	v.cleared = true
 	rangeless := x.ranged && a.Status == http.StatusOK && x.Header["If-Range"] == nil
 	x.cache.fills.start(v, a.response.Body, rangeless)
-	outcome.stored = true
+	// What only the end of the body can settle is not promised.
+	e := o.Entry()
+	outcome.stored = !e.Live && (e.Length >= 0 || e.Wanted(x.config.Types))
 	return &Reply{Kind: Filling, Status: a.Status, Header: a.Reply, Length: a.Length, CacheStatus: outcome.String(), viewer: v}, nil
 }
 

@@ -196,8 +196,22 @@ func TestUnknownLengthIsKeptOnlyIfItTurnsOutLarge(t *testing.T) {
 			w.Header().Set("Content-Type", "application/zip")
 			w.Write(data)
 		})
-		r.expect(miss, data, "/v")
+		if got := r.expect("fwd=uri-miss", data, "/v").CacheStatus; strings.Contains(got, "stored") {
+			t.Errorf("%s promises too much", got)
+		}
 		r.expect(want, data, "/v")
+	}
+}
+
+func TestAFloorAboveTheDiskEvictsNothing(t *testing.T) {
+	data := noise(kib, 1)
+	r := newRig(t, video(data))
+	r.config.MinFree = 1 << 60
+	r.cache.Configure(r.config)
+	r.expect(miss, data, "/v")
+	r.expect(hit, data, "/v")
+	if problem := r.cache.Status().Problem; !strings.Contains(problem, "min_free") {
+		t.Errorf("the problem is %q", problem)
 	}
 }
 

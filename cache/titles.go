@@ -86,6 +86,9 @@ func (c *Cache) Each(ctx context.Context, selection Selection, action Action, re
 func (s Selection) asKeys(hostRules []HostRule) []string {
 	keys := make([]string, len(s))
 	for i, item := range s {
+		if !strings.Contains(item, "://") && !strings.HasPrefix(item, "http") && item != "*" {
+			item = "http://" + item
+		}
 		keys[i] = item
 		if u, err := url.Parse(item); err == nil && !strings.HasSuffix(item, "*") {
 			if k, ok := newKey(u.Scheme, u.Host, u.RequestURI(), hostRules); ok {
@@ -105,7 +108,7 @@ func titleOf(l store.Listing) Title {
 	e := l.Entry()
 	t := Title{
 		URL: e.URL, Alias: e.Alias, Type: e.MediaType(), Size: e.Length, Stored: l.Stored,
-		Complete: l.Complete(), Pinned: l.Pinned, Gated: e.Gated, LastUsed: l.Used.UTC().Truncate(time.Second),
+		Complete: l.Complete(), Pinned: l.Pinned, Gated: e.Gated, LastUsed: l.Used.UTC().Truncate(time.Millisecond),
 	}
 	if e.Unconfirmed {
 		t.OnlyFor = e.From.String()

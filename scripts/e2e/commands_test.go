@@ -37,7 +37,7 @@ func TestFetchThenListPinAndRemove(t *testing.T) {
 	contains(t, h.refuses("cache", "rm", site+"/notes*", site+"/absent"), "removed "+site+"/notes.txt", "/absent is not in the cache")
 	equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video, Stored: f.Size, Complete: true}}))
 
-	h.rbhorst("cache", "rm", video)
+	h.rbhorst("cache", "rm", "video.test/v.mp4")
 	data, meta := h.cacheFiles()
 	equal(t, "files left", len(data)+len(meta), 0)
 	h.get(video).is(f).missed()

@@ -199,6 +199,7 @@ func TestDiskSmallerThanSizeAndFilledByOthers(t *testing.T) {
 	expectBytes(t, first, f, mib, f.Size)
 	expectBytes(t, second, f, 0, f.Size)
 	h.get(video).is(f)
+	eventually(t, "word of it", func() bool { return strings.Contains(h.rbhorst("status"), "almost no room") })
 
 	check(t, os.Remove(filepath.Join(disk, "backup")))
 	eventually(t, "hits again", func() bool { return strings.Contains(h.get(video).is(f).cacheStatus(), "hit") })

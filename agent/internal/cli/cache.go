@@ -26,7 +26,7 @@ func (a *app) cacheCommand() *cobra.Command {
 		Use: "cache", Short: "List, remove, pin and verify what is stored",
 		Example: "  rbhorst cache ls\n  rbhorst cache pin http://media.example/favourite.mp4",
 		Args:    knownSubcommand,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE:    showHelp,
 	}
 	cmd.AddCommand(a.listCommand(), a.removeCommand(), a.pinCommand(), a.verifyCommand())
 	for _, each := range cmd.Commands() {

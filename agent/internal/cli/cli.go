@@ -93,8 +93,13 @@ func (a *app) rootCommand() *cobra.Command {
 		switch cmd.Name() {
 		case "help":
 			cmd.Example = "  rbhorst help cache pin"
+			cmd.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
 		case "completion":
 			cmd.Example = "  source <(rbhorst completion bash)"
+			cmd.Args, cmd.RunE = knownSubcommand, showHelp
 			for _, shell := range cmd.Commands() {
 				shell.Example = "  rbhorst completion " + shell.Name() + " > rbhorst." + shell.Name()
 			}
@@ -134,6 +139,8 @@ func printJSON[T any](w io.Writer, value T) error {
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)
 }
+
+func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 
 func needsURLs(cmd *cobra.Command, args []string) error {
 	if len(args) == 0 {

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent/internal/api"
-	"rbhorst/agent/internal/units"
 	"rbhorst/cache"
 )
 
@@ -49,7 +48,11 @@ Redirects are followed. A fetch that was interrupted goes on where it stopped.`,
 			case a.json:
 				results = append(results, fetchResult{URL: url, Title: &title})
 			default:
-				fmt.Fprintf(a.out, "cached %s (%s)\n", printable(title.URL), units.Size(title.Size))
+				verb := "cached"
+				if title.Pinned {
+					verb = "cached and pinned"
+				}
+				a.saying(verb)(title)
 			}
 		}
 		if a.json {

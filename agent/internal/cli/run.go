@@ -46,6 +46,6 @@ func (a *app) announce(proxy []string) {
 	if listening, err := netip.ParseAddrPort(address); err == nil && listening.Addr().IsUnspecified() {
 		address = fmt.Sprintf("127.0.0.1:%d", listening.Port())
 	}
-	fmt.Fprintf(a.out, "Try it. With the URL of a video, the second Cache-Status says \"hit\":\n"+
-		"  curl -x http://%s -sSL -D - -o /dev/null http://example.com/\n", address)
+	fmt.Fprintf(a.out, "Try it twice, with any plain http:// video as the URL. Cache-Status will say \"hit\":\n"+
+		"  curl -x http://%s -sSL -D - -o /dev/null http://example.org/video.mp4\n", address)
 }

@@ -63,6 +63,10 @@ func Parse(file string, raw []byte, user User) (*Config, error) {
 		r.fail(mistake.Line, mistake.Message)
 	}
 	r.config.fillIn(user)
+	if taken := fmt.Sprint(":", r.config.Intercept.Port); r.config.Intercept.Devices != nil &&
+		slices.ContainsFunc(r.config.Proxy.Listen, func(address string) bool { return strings.HasSuffix(address, taken) }) {
+		r.fail(firstLines["proxy"], "the proxy and the interception both use port "+taken[1:]+": give one of them another")
+	}
 	if r.mistakes != nil {
 		return nil, &MistakesError{r.mistakes[:min(len(r.mistakes), maxReported)], r.config.Socket}
 	}

@@ -96,5 +96,5 @@ func Obstacle(name string, net network.Snapshot) string {
 	case d.Master != "":
 		return "the device is a port of " + d.Master + ": list that instead"
 	}
-	return "the device has no address: give it one, or list the device that has the LAN's"
+	return "the device has no address on a network: list the one that has the LAN's"
 }

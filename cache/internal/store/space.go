@@ -42,7 +42,7 @@ type space struct {
 type Usage struct {
 	Bytes, Objects int64
 	Limit          int64 // what the store may hold, given the disk as it is
-	Free           int64
+	Free, DiskSize int64
 	Damaged        int64 // bytes dropped since Open because they were not as written
 	Counting       bool  // Bytes and Objects are being recounted
 	Full           bool  // nothing more can be evicted
@@ -54,7 +54,7 @@ func (s *Store) Usage() Usage {
 	sp.mu.Lock()
 	defer sp.mu.Unlock()
 	return Usage{
-		Bytes: max(sp.total.Bytes, 0), Objects: max(sp.total.Objects, 0), Limit: sp.capacity(), Free: sp.free,
+		Bytes: max(sp.total.Bytes, 0), Objects: max(sp.total.Objects, 0), Limit: sp.capacity(), Free: sp.free, DiskSize: sp.diskSize,
 		Damaged: s.damaged.Load(), Counting: sp.doubts > 0, Full: sp.full,
 	}
 }
@@ -89,7 +89,10 @@ func (sp *space) init(limits Limits) {
 // capacity is the size limit or what the disk has room for, whichever is less.
 func (sp *space) capacity() int64 {
 	available := sp.total.Bytes + sp.free
-	floor := cmp.Or(sp.limits.MinFree, min(sp.diskSize/20, 1<<30))
+	floor := sp.limits.MinFree
+	if floor == 0 || floor >= sp.diskSize { // a slip of the unit must not empty the cache
+		floor = min(sp.diskSize/20, 1<<30)
+	}
 	return max(min(cmp.Or(sp.limits.Size, available/2), available-floor), 0)
 }
 
