@@ -28,6 +28,7 @@ import (
 type Options struct {
 	ConfigFile string // empty for the default file, or the built-in defaults
 	Version    string
+	Built      time.Time // a clock before this has not been set
 	Log        *slog.Logger
 
 	// Reload makes the agent read its configuration again with each value.
@@ -74,7 +75,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 
-	a.cache = cache.New(first.Cache, cache.Environment{Now: time.Now, Lookup: lookup, Log: a.Log})
+	a.cache = cache.New(first.Cache, cache.Environment{Now: time.Now, Built: a.Built, Lookup: lookup, Log: a.Log})
 	defer func() { err = errors.Join(err, a.cache.Close()) }()
 
 	a.dialer = &origin.Dialer{Lookup: lookup, Internal: func(addr netip.Addr) bool {

@@ -40,7 +40,7 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 	if len(next.Intercept.Devices) > 0 {
 		// Other trouble with the firewall may pass, and shows in the status.
 		if err := intercept.Check(); errors.Is(err, os.ErrPermission) {
-			return errors.New(intercept.Explain(err))
+			return err
 		}
 	}
 	wanted := portsOf(next)

@@ -37,6 +37,7 @@ type Config struct {
 // Environment is what the cache needs of the world, apart from its disk.
 type Environment struct {
 	Now    func() time.Time
+	Built  time.Time                                                    // a clock before this has not been set
 	Lookup func(ctx context.Context, host string) ([]netip.Addr, error) // the router's own DNS
 	Log    *slog.Logger
 }
@@ -57,13 +58,14 @@ type Cache struct {
 // New returns a running cache. It cannot fail: for as long as the disk is
 // unusable, requests pass through and [Cache.Status] says why.
 func New(config Config, env Environment) *Cache {
-	c := &Cache{now: env.Now, names: names.NewChecker(env.Lookup)}
+	c := &Cache{names: names.NewChecker(env.Lookup)}
 	c.config.Store(&config)
 	c.fills.init()
 	c.misses.init()
 	c.vouched, _ = lru.New[voucher, struct{}](maxVouchers) // fails only for a size below one
 	c.buffers.New = func() any { return new([readSize]byte) }
 	c.disk = watchDisk(&c.config, &c.meter, env)
+	c.now = c.disk.now
 	return c
 }
 

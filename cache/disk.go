@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"rbhorst/cache/internal/mounts"
 	"rbhorst/cache/internal/store"
+	"rbhorst/cache/mounts"
 )
 
 const (
@@ -27,9 +27,10 @@ var (
 
 // A disk keeps the store open whenever its folder is there.
 type disk struct {
-	config *atomic.Pointer[Config]
-	meter  *meter
-	env    Environment
+	config  *atomic.Pointer[Config]
+	meter   *meter
+	env     Environment
+	started time.Time
 
 	state  atomic.Pointer[diskState]
 	checks chan chan struct{}
@@ -49,7 +50,7 @@ type diskState struct {
 
 func watchDisk(config *atomic.Pointer[Config], m *meter, env Environment) *disk {
 	d := &disk{
-		config: config, meter: m, env: env,
+		config: config, meter: m, env: env, started: time.Now(),
 		checks: make(chan chan struct{}), stop: make(chan struct{}), closed: make(chan error, 1),
 	}
 	d.state.Store(&diskState{problem: errStalled})
@@ -64,6 +65,21 @@ func (d *disk) store() (*store.Store, error) {
 		return nil, errStalled
 	}
 	return state.store, state.problem
+}
+
+// now is the time, unless the clock has not been set, as on a router that has just
+// booted. Then it goes on from the cache's last use: stored copies keep their ages,
+// and new ones are not years old when the clock jumps.
+func (d *disk) now() time.Time {
+	now := d.env.Now()
+	if !now.Before(d.env.Built) {
+		return now
+	}
+	now = d.env.Built.Add(time.Since(d.started))
+	if s := d.state.Load().store; s != nil && s.Clock().After(now) {
+		return s.Clock()
+	}
+	return now
 }
 
 func (d *disk) checkNow() {
@@ -139,21 +155,21 @@ func (d *disk) attach(config *Config, limits store.Limits) (*store.Store, error)
 	if err := config.CheckDir(); err != nil {
 		return nil, err
 	}
-	point, _ := mounts.PointOf(d.dir)
-	if len(point) < len(d.mountPoint) {
+	mount, _ := mounts.Of(d.dir)
+	if len(mount.Point) < len(d.mountPoint) {
 		return nil, fmt.Errorf("the disk at %s is gone: plug it in and mount it again", d.mountPoint)
 	}
 	if err := os.MkdirAll(d.dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot create the cache folder (%w): set 'option dir' to a folder that rbhorst may write", err)
 	}
-	s, err := store.Open(d.dir, limits, d.env.Now)
+	s, err := store.Open(d.dir, limits, d.now)
 	if errors.Is(err, store.ErrLocked) {
 		return nil, fmt.Errorf("another rbhorst is using %s: stop it, or give this one its own 'option dir'", d.dir)
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot open the cache in %s (%w): check that the disk is sound, writable and not full", d.dir, err)
 	}
-	d.mountPoint = point
-	d.meter.load(s, d.env.Now())
+	d.mountPoint = mount.Point
+	d.meter.load(s, d.now())
 	return s, nil
 }
 
@@ -176,12 +192,12 @@ func (c *Config) CheckDir() error {
 		return errOff
 	}
 	if c.RequireMount {
-		point, err := mounts.PointOf(c.Dir)
+		mount, err := mounts.Of(c.Dir)
 		if err != nil {
 			return fmt.Errorf("cannot tell whether %s is on a disk (%w): mount /proc", c.Dir, err)
 		}
-		if mounts.IsSystem(point) {
-			return fmt.Errorf("no disk is mounted for %s: mount one, or set 'option require_mount 0'", c.Dir)
+		if mount.IsSystem() {
+			return fmt.Errorf("no disk is mounted for %s: mount one there, or set 'option dir' to a folder on one", c.Dir)
 		}
 	}
 	if err := store.CheckFormat(c.Dir); err != nil {

@@ -37,9 +37,10 @@ type rig struct {
 	cache  *cache.Cache
 	origin http.HandlerFunc
 
-	skew    atomic.Int64 // of the clock, in nanoseconds
-	dnsDown atomic.Bool
-	open    atomic.Int64 // bodies that the cache has not closed
+	skew       atomic.Int64  // of the clock, in nanoseconds
+	clockError time.Duration // the part of skew that the origin does not share
+	dnsDown    atomic.Bool
+	open       atomic.Int64 // bodies that the cache has not closed
 
 	mu    sync.Mutex
 	asked []http.Header
@@ -65,7 +66,7 @@ func (r *rig) wait(d time.Duration) { r.skew.Add(int64(d)) }
 
 func (r *rig) start() {
 	r.cache = cache.New(r.config, cache.Environment{
-		Now: r.now, Log: slog.New(slog.DiscardHandler),
+		Now: r.now, Built: time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC), Log: slog.New(slog.DiscardHandler),
 		Lookup: func(context.Context, string) ([]netip.Addr, error) {
 			if r.dnsDown.Load() {
 				return nil, errors.New("no DNS")
@@ -108,7 +109,7 @@ func (s source) Get(ctx context.Context, header http.Header) (*cache.Response, e
 	req := httptest.NewRequestWithContext(ctx, s.req.Method, s.req.Target, nil)
 	req.Header = header.Clone()
 	w := httptest.NewRecorder()
-	w.Header().Set("Date", s.rig.now().UTC().Format(http.TimeFormat))
+	w.Header().Set("Date", s.rig.now().Add(-s.rig.clockError).UTC().Format(http.TimeFormat))
 	s.rig.origin(w, req)
 	if w.Header()[noAnswer] != nil {
 		return nil, errors.New("no answer")

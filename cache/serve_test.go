@@ -215,6 +215,32 @@ func TestAFloorAboveTheDiskEvictsNothing(t *testing.T) {
 	}
 }
 
+func TestAClockThatStartsYearsBehindAndJumps(t *testing.T) {
+	const year = 365 * 24 * time.Hour
+	data := noise(2*mib, 1)
+	r := newRig(t, video(data, "Cache-Control: max-age=3600"))
+	wrongBy := func(d time.Duration) { r.wait(d - r.clockError); r.clockError = d }
+	r.expect(miss, data, "/old")
+
+	r.stop()
+	wrongBy(-20 * year)
+	r.start()
+	r.expect(hit, data, "/old")
+	r.expect(miss, data, "/new")
+
+	for _, step := range []struct {
+		wrongBy time.Duration
+		want    string
+	}{{0, hit}, {5 * year, revalidated}, {0, revalidated}, {0, hit}} {
+		wrongBy(step.wrongBy)
+		r.expect(step.want, data, "/old")
+		r.expect(step.want, data, "/new")
+	}
+	if got := r.cache.Counters().FromOrigin; got != 4*mib {
+		t.Errorf("%d bytes came from the origin", got)
+	}
+}
+
 func TestEmptyFile(t *testing.T) {
 	r := newRig(t, video(nil))
 	r.expect(miss, []byte{}, "/v")

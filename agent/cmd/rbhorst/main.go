@@ -6,11 +6,13 @@ import (
 	"os"
 
 	"rbhorst/agent/internal/cli"
+	"rbhorst/agent/internal/clock"
 )
 
-// version is set by the linker.
-var version = "devel"
+//nolint:gochecknoglobals // the linker sets them
+var version, built = "devel", ""
 
 func main() {
-	os.Exit(cli.Main(context.Background(), version, os.Args[1:], os.Stdout, os.Stderr))
+	build := cli.Build{Version: version, Date: clock.BuildDate(built)}
+	os.Exit(cli.Main(context.Background(), build, os.Args[1:], os.Stdout, os.Stderr))
 }

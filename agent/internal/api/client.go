@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"rbhorst/agent/internal/machine"
 	"rbhorst/cache"
 )
 
@@ -92,7 +93,8 @@ func (c Client) send(ctx context.Context, method, path string, body []byte) (io.
 	resp, err := (&http.Transport{DisableKeepAlives: true, DialContext: c.dial}).RoundTrip(req)
 	switch {
 	case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return nil, fmt.Errorf("%w (nothing at %s): start it with 'rbhorst run', or name its configuration with --config", ErrNotRunning, c.Socket)
+		return nil, fmt.Errorf("%w (nothing at %s): start it with %s, or name its configuration with --config",
+			ErrNotRunning, c.Socket, machine.This().HowToStart())
 	case errors.Is(err, os.ErrPermission):
 		return nil, fmt.Errorf("no permission to use %s: run this command as the agent's user", c.Socket)
 	case errors.Is(err, context.DeadlineExceeded):

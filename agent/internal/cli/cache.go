@@ -53,7 +53,7 @@ func (a *app) listCommand() *cobra.Command {
 		Use: "ls [URL...]", Aliases: []string{"list"}, Short: "List the stored files, the last used first",
 		Example: "  rbhorst cache ls\n  rbhorst cache ls --json 'http://media.example/*'",
 		RunE: func(cmd *cobra.Command, urls []string) error {
-			table := &titleTable{w: a.out}
+			table := &titleTable{w: a.out, zone: a.zone}
 			err := a.each(cmd.Context(), urls, cache.List, table.print)
 			if err == nil && table.rows == 0 && !a.json {
 				fmt.Fprintln(a.errOut, "The cache is empty. Play a video over http://, or try 'rbhorst fetch URL'.")

@@ -13,10 +13,12 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/clock"
 	"rbhorst/agent/internal/config"
 )
 
@@ -29,9 +31,16 @@ const (
 // errReported fails a command that has already said what is wrong.
 var errReported = errors.New("reported")
 
+// A Build is what the linker says about the binary.
+type Build struct {
+	Version string
+	Date    time.Time
+}
+
 // An app is what all commands share.
 type app struct {
-	version     string
+	Build
+	zone        *time.Location
 	out, errOut io.Writer
 
 	configFile string
@@ -39,12 +48,12 @@ type app struct {
 }
 
 // Main runs a command line and returns its exit code.
-func Main(ctx context.Context, version string, args []string, stdout, stderr io.Writer) int {
+func Main(ctx context.Context, build Build, args []string, stdout, stderr io.Writer) int {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 
-	a := &app{version: version, out: stdout, errOut: stderr}
+	a := &app{Build: build, zone: clock.Zone(os.Getenv("TZ"), os.DirFS("/")), out: stdout, errOut: stderr}
 	root, understood := a.rootCommand(), false
 	root.PersistentPreRun = func(*cobra.Command, []string) { understood = true }
 	root.SetArgs(args)
@@ -76,7 +85,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetErr(a.errOut)
 	root.PersistentFlags().StringVarP(&a.configFile, "config", "c", "",
 		"the configuration `FILE` (default "+config.DefaultFile+", if it exists)")
-	root.AddCommand(a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(), a.versionCommand())
+	root.AddCommand(a.setupCommand(), a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(), a.versionCommand())
 
 	// Cobra's own Version field would link text/template.
 	askedVersion := root.Flags().Bool("version", false, "print the version")
@@ -161,7 +170,7 @@ func (a *app) printVersion() error {
 		Version  string `json:"version"`
 		Go       string `json:"go"`
 		Platform string `json:"platform"`
-	}{a.version, runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+	}{a.Version, runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
 	if a.json {
 		return printJSON(a.out, build)
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -47,7 +48,7 @@ func TestCommandLines(t *testing.T) {
 		"doctor --json -c /no":    {exitFailure, `"ok": false`},
 	} {
 		var out strings.Builder
-		if code := Main(t.Context(), "1.2", append([]string{}, strings.Fields(line)...), &out, &out); code != want.code || !strings.Contains(out.String(), want.says) {
+		if code := Main(t.Context(), Build{Version: "1.2"}, append([]string{}, strings.Fields(line)...), &out, &out); code != want.code || !strings.Contains(out.String(), want.says) {
 			t.Errorf("rbhorst %s: exit %d, %.300q", line, code, out.String())
 		}
 	}
@@ -63,6 +64,33 @@ func TestProgressLine(t *testing.T) {
 		if got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
+	}
+}
+
+func TestTheLogIsCappedAndSplitForServices(t *testing.T) {
+	var out, errOut strings.Builder
+	log := newLogger(&out, &errOut, true, time.UTC)
+	log.Warn("trouble")
+	for range 100_000 {
+		log.With("a", 1).Info("routine")
+	}
+	if want := strings.Repeat("level=INFO msg=routine a=1\n", maxLogLines-2); out.String() != want {
+		t.Errorf("standard output has %d lines", strings.Count(out.String(), "\n"))
+	}
+	if got := errOut.String(); !strings.HasPrefix(got, "level=WARN msg=trouble\n") || !strings.Contains(got, "dropped") {
+		t.Errorf("standard error: %s", got)
+	}
+}
+
+func TestOnlyAPlainYesAgrees(t *testing.T) {
+	confirm := confirmer(t.Context(), strings.NewReader("Y\n yes \n\nno\nyesterday\n"), io.Discard, false)
+	for i, want := range []bool{true, true, false, false, false} {
+		if got, err := confirm("?"); got != want || err != nil {
+			t.Errorf("answer %d: got %v, %v", i, got, err)
+		}
+	}
+	if got, err := confirm("?"); got || err == nil || !strings.Contains(err.Error(), "--yes") {
+		t.Errorf("with no answer: got %v, %v", got, err)
 	}
 }
 

@@ -2,8 +2,8 @@ package cli
 
 import (
 	"fmt"
+	"io"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,12 +14,12 @@ func (a *app) doctorCommand() *cobra.Command {
 	return a.reporting(&cobra.Command{
 		Use:   "doctor",
 		Short: "Say what is wrong and how to fix it",
-		Long: `Check the configuration, the disk, the ports and the firewall, and say how to
+		Long: `Check the configuration, disk, clock, kernel, ports and firewall, and say how to
 fix what is wrong. It changes nothing, and works with the agent stopped.
 The exit status is 1 if there is a problem, and 0 with only warnings.`,
 		Example: "  rbhorst doctor\n  rbhorst doctor --config new.conf", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			findings := doctor.Examine(cmd.Context(), a.configFile)
+			findings := doctor.Examine(cmd.Context(), a.configFile, a.Date)
 			healthy := !slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Level == doctor.Problem })
 			if a.json {
 				report := struct {
@@ -31,7 +31,7 @@ The exit status is 1 if there is a problem, and 0 with only warnings.`,
 				}
 			} else {
 				for _, f := range findings {
-					fmt.Fprintf(a.out, "%-8s %-10s %s\n", f.Level, f.Topic, strings.TrimSpace(f.Message))
+					printFinding(a.out, f)
 				}
 			}
 			if !healthy {
@@ -40,4 +40,8 @@ The exit status is 1 if there is a problem, and 0 with only warnings.`,
 			return nil
 		},
 	})
+}
+
+func printFinding(w io.Writer, f doctor.Finding) {
+	fmt.Fprintf(w, "%-8s %-10s %s\n", f.Level, f.Topic, f.Message)
 }

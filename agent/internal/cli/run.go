@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"log/slog"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -14,7 +13,8 @@ import (
 )
 
 func (a *app) runCommand() *cobra.Command {
-	return &cobra.Command{
+	var service bool
+	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the agent in the foreground",
 		Long: `Run the agent in the foreground.
@@ -30,16 +30,19 @@ root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
 			signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the agent
 
 			return agent.Run(cmd.Context(), agent.Options{
-				ConfigFile: a.configFile, Version: a.version, Reload: reload, Ready: a.announce,
-				Log: slog.New(slog.NewTextHandler(a.errOut, nil)),
+				ConfigFile: a.configFile, Version: a.Version, Built: a.Date, Reload: reload,
+				Ready: func(proxy []string) { a.announce(proxy, service) },
+				Log:   newLogger(a.out, a.errOut, service, a.zone),
 			})
 		},
 	}
+	cmd.Flags().BoolVar(&service, "service", false, "log for a service manager: no times, and only trouble on standard error")
+	return cmd
 }
 
-func (a *app) announce(proxy []string) {
-	fmt.Fprintf(a.out, "rbhorst %s is running.\n", a.version)
-	if len(proxy) == 0 {
+func (a *app) announce(proxy []string, service bool) {
+	fmt.Fprintf(a.out, "rbhorst %s is running.\n", a.Version)
+	if len(proxy) == 0 || service {
 		return
 	}
 	address := proxy[0]

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -29,15 +30,15 @@ func (a *app) statusCommand() *cobra.Command {
 			if a.json {
 				return printJSON(a.out, status)
 			}
-			printStatus(a.out, status)
+			printStatus(a.out, status, a.zone)
 			return nil
 		},
 	})
 }
 
-func printStatus(w io.Writer, s api.Status) {
+func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	row := func(label, text string) { fmt.Fprintf(w, "%-14s%s\n", label, text) }
-	row("Saved", describeSaving(s.Traffic))
+	row("Saved", describeSaving(s.Traffic, zone))
 	row("  from cache", units.Size(s.Traffic.FromCache))
 	row("  from origin", units.Size(s.Traffic.FromOrigin)+", stored on the way")
 	row("  passed", units.Size(s.Traffic.Passed)+", not for the cache")
@@ -53,13 +54,13 @@ func printStatus(w io.Writer, s api.Status) {
 	}
 }
 
-func describeSaving(t api.Traffic) string {
+func describeSaving(t api.Traffic, zone *time.Location) string {
 	text := units.Size(t.Saved)
 	if delivered := t.FromCache + t.FromOrigin + t.Passed; delivered > 0 {
 		text += fmt.Sprintf(", %.0f%% of the %s delivered", 100*float64(t.Saved)/float64(delivered), units.Size(delivered))
 	}
 	if !t.Since.IsZero() {
-		text += " since " + t.Since.Local().Format("2006-01-02")
+		text += " since " + t.Since.In(zone).Format("2006-01-02")
 	}
 	return text
 }

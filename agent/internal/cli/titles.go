@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
 
 	"rbhorst/agent/internal/units"
@@ -40,6 +41,7 @@ func (s *titleSorter) flush() {
 
 type titleTable struct {
 	w    io.Writer
+	zone *time.Location
 	rows int
 }
 
@@ -64,7 +66,7 @@ func (table *titleTable) print(t cache.Title) {
 	if t.OnlyFor != "" {
 		text += "  (only for " + t.OnlyFor + ")"
 	}
-	fmt.Fprintf(table.w, row, size, share, t.LastUsed.Local().Format("2006-01-02 15:04"), text)
+	fmt.Fprintf(table.w, row, size, share, t.LastUsed.In(table.zone).Format("2006-01-02 15:04"), text)
 }
 
 // A jsonArray prints titles as they come, one on each line.

@@ -26,6 +26,7 @@ type Config struct {
 	File     string // empty for the built-in defaults
 	Warnings []string
 
+	Disabled  bool // every feature is off
 	StateDir  string
 	Socket    string
 	Cache     cache.Config
@@ -103,6 +104,9 @@ func builtIn(user User) *Config {
 }
 
 func (c *Config) fillIn(user User) {
+	if c.Disabled {
+		c.Cache.Dir, c.Intercept, c.Proxy = "", intercept.Config{}, Proxy{}
+	}
 	if c.StateDir == "" {
 		if c.StateDir = "/etc/rbhorst"; !user.Root {
 			c.StateDir = filepath.Join(user.StateHome, "rbhorst")

@@ -154,6 +154,13 @@ func TestWhatIsMissingOrDisabledIsOff(t *testing.T) {
 	}
 }
 
+func TestADisabledAgentDoesNothing(t *testing.T) {
+	c := parse(t, everything+"config agent 'agent'\noption enabled 0")
+	if c.Cache.Dir != "" || c.Proxy.Listen != nil || c.Intercept.Devices != nil || c.Socket != "/home/u/state/control.sock" {
+		t.Errorf("got %+v", c)
+	}
+}
+
 func TestANamedFileMustExist(t *testing.T) {
 	if _, err := Load(filepath.Join(t.TempDir(), "absent"), someone()); err == nil || !strings.Contains(err.Error(), "absent does not exist") {
 		t.Errorf("got %v", err)

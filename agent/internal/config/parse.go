@@ -75,10 +75,7 @@ func Parse(file string, raw []byte, user User) (*Config, error) {
 
 func (r *reader) readSection(section *uci.Section, kind sectionKind) {
 	enabled := true
-	options := kind.options(r)
-	if kind.turnOff != nil {
-		options = append(options, one("enabled", &enabled, boolean))
-	}
+	options := append(kind.options(r), one("enabled", &enabled, boolean))
 	for _, given := range section.Options {
 		if i := slices.IndexFunc(options, func(o option) bool { return o.name == given.Name }); i >= 0 {
 			r.readOption(given, options[i])

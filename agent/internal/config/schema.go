@@ -27,12 +27,16 @@ type option struct {
 // schema is every section and option, bound to c.
 func (c *Config) schema() []sectionKind {
 	return []sectionKind{
-		{name: "agent", options: func(r *reader) []option {
-			return []option{
-				one("state_dir", &c.StateDir, r.path),
-				one("socket", &c.Socket, r.path),
-			}
-		}},
+		{
+			name: "agent",
+			options: func(r *reader) []option {
+				return []option{
+					one("state_dir", &c.StateDir, r.path),
+					one("socket", &c.Socket, r.path),
+				}
+			},
+			turnOff: func() { c.Disabled = true },
+		},
 		{
 			name: "cache",
 			options: func(r *reader) []option {

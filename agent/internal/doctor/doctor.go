@@ -14,12 +14,15 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/units"
+	"rbhorst/cache/mounts"
 )
 
 // A Level says how much a finding matters.
@@ -41,6 +44,7 @@ type Finding struct {
 
 // An exam collects findings about one configuration.
 type exam struct {
+	machine  machine.Machine
 	config   *config.Config
 	status   *api.Status // nil if the agent is not running
 	findings []Finding
@@ -51,8 +55,8 @@ func (e *exam) note(level Level, topic, message string) {
 }
 
 // Examine checks the configuration in a file, and this machine against it.
-func Examine(ctx context.Context, file string) []Finding {
-	var e exam
+func Examine(ctx context.Context, file string, built time.Time) []Finding {
+	e := exam{machine: machine.This()}
 	var err error
 	if e.config, err = config.Load(file, config.CurrentUser()); err != nil {
 		for mistake := range strings.SplitSeq(err.Error(), "\n") {
@@ -65,7 +69,10 @@ func Examine(ctx context.Context, file string) []Finding {
 		e.note(Warning, "config", warning)
 	}
 	e.checkAgent(ctx)
-	e.checkDisk()
+	e.checkService(ctx)
+	e.checkClock(time.Now(), built)
+	e.checkZone()
+	e.checkDisk(ctx)
 	e.checkPorts()
 	e.checkInterception()
 	return e.findings
@@ -74,8 +81,10 @@ func Examine(ctx context.Context, file string) []Finding {
 func (e *exam) checkAgent(ctx context.Context) {
 	status, err := api.Client{Socket: e.config.Socket}.Status(ctx)
 	switch {
+	case e.config.Disabled:
+		e.note(Warning, "agent", "it is turned off: set 'option enabled 1' in the agent section, and reload")
 	case errors.Is(err, api.ErrNotRunning):
-		e.note(Warning, "agent", "not running: start it with 'rbhorst run'")
+		e.note(Warning, "agent", "not running: start it with "+e.machine.HowToStart())
 		if err := writable(filepath.Dir(e.config.Socket)); err != nil {
 			e.note(Problem, "agent", err.Error()+": set 'option state_dir' to a folder that rbhorst may write")
 		}
@@ -85,12 +94,12 @@ func (e *exam) checkAgent(ctx context.Context) {
 		e.status = &status
 		e.note(OK, "agent", fmt.Sprintf("%s, up %s", status.Version, status.Uptime()))
 		if status.ReloadError != "" {
-			e.note(Warning, "agent", "it refused its last reload: send it SIGHUP again, or restart it")
+			e.note(Warning, "agent", "it refused its last reload: reload it again, or restart it")
 		}
 	}
 }
 
-func (e *exam) checkDisk() {
+func (e *exam) checkDisk(ctx context.Context) {
 	settings := e.config.Cache
 	if settings.Dir == "" {
 		e.note(Warning, "cache", settings.CheckDir().Error())
@@ -98,6 +107,13 @@ func (e *exam) checkDisk() {
 	}
 	if err := settings.CheckDir(); err != nil {
 		e.note(Problem, "cache", err.Error())
+		if mount, _ := mounts.Of(settings.Dir); mount.IsSystem() {
+			e.adviseOnDisks(ctx)
+		}
+		return
+	}
+	if mount, _ := mounts.Of(settings.Dir); mount.ReadOnly && !mount.IsSystem() {
+		e.note(Problem, "disk", mount.Point+" is mounted read-only, as a damaged disk is: unmount it, repair it with fsck and mount it again")
 		return
 	}
 	if e.status != nil && e.status.Cache.Problem != "" {
@@ -114,12 +130,18 @@ func (e *exam) checkDisk() {
 	if settings.Size > size {
 		e.note(Warning, "cache", fmt.Sprintf("the disk holds only %s, so the cache stays below its size: lower 'option size'", units.Size(size)))
 	}
+	if settings.MinFree >= size {
+		e.note(Warning, "cache", fmt.Sprintf("min_free is more than the whole disk's %s, so it is ignored: lower it", units.Size(size)))
+	}
 	switch uint32(disk.Type) {
 	case unix.TMPFS_MAGIC:
 		e.note(Warning, "cache", "the folder is in memory, so it takes RAM and is lost at a reboot: move it to a disk")
 	case unix.MSDOS_SUPER_MAGIC, unix.EXFAT_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC:
 		e.note(Warning, "cache", "a power cut can damage this filesystem, so every hit is hashed, which is slow on a router: format the disk as ext4")
-	case unix.JFFS2_SUPER_MAGIC, ubifsMagic:
+	case unix.JFFS2_SUPER_MAGIC, ubifsMagic, unix.OVERLAYFS_SUPER_MAGIC:
+		if !e.machine.IsOpenWrt() {
+			break
+		}
 		e.note(Warning, "cache", "the folder is on the router's flash, which a cache wears out: move it to a USB disk")
 	}
 }
@@ -157,7 +179,11 @@ func (e *exam) checkPorts() {
 	if len(e.config.Intercept.Devices) > 0 {
 		e.checkPort("intercept", ":"+strconv.Itoa(int(e.config.Intercept.Port)), "'option port'")
 	} else if len(e.config.Proxy.Listen) == 0 {
-		e.note(Warning, "proxy", "no device can use the cache: add an intercept section or a proxy section")
+		fix := "add an intercept section or a proxy section"
+		if e.machine.IsOpenWrt() {
+			fix = "run 'rbhorst setup'"
+		}
+		e.note(Warning, "proxy", "no device can use the cache: "+fix)
 	}
 }
 
@@ -179,7 +205,7 @@ func (e *exam) checkPort(topic, address, option string) {
 	switch {
 	case err == nil && e.status != nil:
 		_ = l.Close()
-		e.note(Warning, topic, "the agent is not yet listening on "+address+": send it SIGHUP")
+		e.note(Warning, topic, "the agent is not yet listening on "+address+": reload it")
 	case err == nil:
 		_ = l.Close()
 		e.note(OK, topic, address+" is free")

@@ -1,6 +1,8 @@
 package doctor
 
 import (
+	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
@@ -22,9 +24,10 @@ func (e *exam) checkInterception() {
 		return
 	}
 	if err := intercept.Check(); err != nil {
-		e.note(Problem, "intercept", intercept.Explain(err))
+		e.note(Problem, "kernel", err.Error())
 		return
 	}
+	e.note(OK, "kernel", "nftables with NAT")
 	net, err := network.Read()
 	if err != nil {
 		e.note(Problem, "intercept", err.Error()+": run doctor again")
@@ -36,6 +39,7 @@ func (e *exam) checkInterception() {
 	e.checkUplinks(net)
 	e.checkPolicyRouting()
 	e.checkForwardingRules()
+	e.checkInputRules()
 }
 
 func (e *exam) checkDevice(name string, net network.Snapshot) {
@@ -116,6 +120,28 @@ func (e *exam) checkForwardingRules() {
 	if found != nil {
 		e.note(Warning, "firewall", "forwarding rules refuse some traffic (chain "+strings.Join(found, ", ")+
 			"), and do not hold for intercepted port 80: add 'list exempt' for the devices and 'list bypass' for the addresses that they block")
+	}
+}
+
+// checkInputRules looks for a firewall that drops by default and has no word of
+// our port. firewall4 is told of it by the init script.
+func (e *exam) checkInputRules() {
+	conn, port := &nftables.Conn{}, binary.BigEndian.AppendUint16(nil, e.config.Intercept.Port)
+	opens := func(x expr.Any) bool {
+		compare, ok := x.(*expr.Cmp)
+		return ok && (bytes.Equal(compare.Data, port) || slices.Contains(e.config.Intercept.Devices, string(bytes.TrimRight(compare.Data, "\x00"))))
+	}
+	chains, _ := conn.ListChains() // as above
+	for _, chain := range chains {
+		if chain.Hooknum == nil || *chain.Hooknum != *nftables.ChainHookInput || chain.Table.Name == "fw4" ||
+			chain.Policy == nil || *chain.Policy != nftables.ChainPolicyDrop {
+			continue
+		}
+		rules, _ := conn.GetRules(chain.Table, chain)
+		if !slices.ContainsFunc(rules, func(r *nftables.Rule) bool { return slices.ContainsFunc(r.Exprs, opens) }) {
+			e.note(Warning, "firewall", fmt.Sprintf("chain %s %s drops what it does not accept: make sure that it accepts TCP to port %d from %s",
+				chain.Table.Name, chain.Name, e.config.Intercept.Port, strings.Join(e.config.Intercept.Devices, ", ")))
+		}
 	}
 }
 

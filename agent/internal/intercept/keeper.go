@@ -2,10 +2,8 @@ package intercept
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -138,7 +136,7 @@ func (k *keeping) round(config Config, net network.Snapshot, busy bool, now time
 		d.IPv4, d.IPv6 = err == nil && slices.Contains(leased, v4), err == nil && slices.Contains(leased, v6)
 		switch {
 		case err != nil:
-			d.Problem = Explain(err)
+			d.Problem = fmt.Sprintf("nftables refuses the rules (%v): 'rbhorst doctor' says what is missing", err)
 		case k.blocked(v4, now) || k.blocked(v6, now):
 			d.Problem = fmt.Sprintf("the firewall refuses redirected connections: allow TCP input to port %d from this device, then reload", config.Port)
 		case busy:
@@ -178,11 +176,3 @@ func (k *keeping) ensure(wanted plan, now time.Time) error {
 }
 
 func (k *keeping) blocked(l lane, now time.Time) bool { return now.Before(k.blockedUntil[l]) }
-
-// Explain turns an error from nftables into a cause and a fix.
-func Explain(err error) string {
-	if errors.Is(err, os.ErrPermission) {
-		return "interception needs root: run rbhorst as root, or remove the intercept section and use the proxy"
-	}
-	return fmt.Sprintf("nftables refuses the rules (%v): install kmod-nft-core, kmod-nft-nat and kmod-nft-fib", err)
-}

@@ -58,12 +58,6 @@ func connect() *nftables.Conn {
 	return conn
 }
 
-// Check reports whether nftables can be used here.
-func Check() error {
-	_, err := connect().ListTables()
-	return err
-}
-
 func (p plan) nftTable() *nftables.Table {
 	return &nftables.Table{Family: nftables.TableFamilyINet, Name: p.table}
 }

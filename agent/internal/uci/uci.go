@@ -23,6 +23,21 @@ type Section struct {
 	Options    []*Option
 }
 
+// Values returns the text of an option's values. A nil section has none.
+func (s *Section) Values(option string) (texts []string) {
+	if s == nil {
+		return nil
+	}
+	for _, o := range s.Options {
+		for _, value := range o.Values {
+			if o.Name == option {
+				texts = append(texts, value.Text)
+			}
+		}
+	}
+	return texts
+}
+
 // An Option has one value, or several if it is a list.
 type Option struct {
 	Name   string

@@ -83,7 +83,7 @@ func (s *Store) takeCleanStop() (last cleanStop, clean bool, err error) {
 }
 
 func (s *Store) putCleanStop() error {
-	text, err := json.Marshal(cleanStop{s.epoch, s.table.latestUse(), s.space.tallies()})
+	text, err := json.Marshal(cleanStop{s.epoch, s.Clock(), s.space.tallies()})
 	if err != nil {
 		return err
 	}

@@ -151,10 +151,12 @@ func (t *table) sawUse(used time.Time) {
 	}
 }
 
-func (t *table) latestUse() time.Time {
+// Clock returns the time of the last use, plus the running time since.
+func (s *Store) Clock() time.Time {
+	t := &s.table
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.lastUse
+	return t.lastUse.Add(time.Since(t.lastAt))
 }
 
 func (t *table) takeUses() map[ID]time.Time {

@@ -1,0 +1,128 @@
+package cli
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/disks"
+	"rbhorst/agent/internal/doctor"
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/setup"
+	"rbhorst/agent/internal/units"
+)
+
+func (a *app) setupCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "setup",
+		Short: "Choose a disk and start caching, on OpenWrt",
+		Long: `Find the USB disk and the LAN, propose a size, write the configuration through
+uci, start the service and confirm that it intercepts.
+
+It asks before it changes anything, and never formats a disk. With no disk it
+says which packages and steps are needed. It is safe to run again.`,
+		Example: "  rbhorst setup\n  rbhorst setup --yes --dir /mnt/sda1/rbhorst --size 100G", Args: cobra.NoArgs,
+	})
+	var choices setup.Choices
+	cmd.Flags().StringVar(&choices.Dir, "dir", "", "the cache's `FOLDER`, on a mounted disk")
+	cmd.Flags().StringVar(&choices.Size, "size", "", "the cache's `SIZE` (default four fifths of the free space)")
+	cmd.Flags().StringVar(&choices.Device, "device", "", "the `NAME` of the LAN's network device")
+	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask")
+	list := cmd.Flags().Bool("list", false, "only list the disks")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *list {
+			return a.listDisks(cmd.Context())
+		}
+		return a.setUp(cmd, choices, *yes)
+	}
+	return cmd
+}
+
+func (a *app) setUp(cmd *cobra.Command, choices setup.Choices, yes bool) error {
+	if a.configFile != "" && a.configFile != config.DefaultFile {
+		return errors.New("the service reads " + config.DefaultFile + ", so setup writes no other file: leave out --config")
+	}
+	net, err := network.Read()
+	if err != nil {
+		return err
+	}
+	talk := a.out
+	if a.json {
+		talk = a.errOut
+	}
+	wizard := setup.Wizard{
+		Choices: choices, Machine: machine.This(), Network: net, Out: talk,
+		Confirm: confirmer(cmd.Context(), cmd.InOrStdin(), talk, yes),
+		Status: func(ctx context.Context, socket string) (api.Status, error) {
+			return api.Client{Socket: socket}.Status(ctx)
+		},
+	}
+	result, err := wizard.Run(cmd.Context())
+	if err != nil {
+		return err
+	}
+	for _, f := range doctor.Examine(cmd.Context(), config.DefaultFile, a.Date) {
+		if f.Level != doctor.OK {
+			printFinding(talk, f)
+		}
+	}
+	if a.json {
+		return printJSON(a.out, result)
+	}
+	fmt.Fprintf(a.out, "rbhorst is intercepting %s. Play a video over http:// twice, then run 'rbhorst status'.\n", strings.Join(result.Devices, ", "))
+	return nil
+}
+
+func confirmer(ctx context.Context, in io.Reader, out io.Writer, yes bool) func(string) (bool, error) {
+	answers := bufio.NewScanner(in)
+	return func(question string) (bool, error) {
+		if fmt.Fprint(out, question+" [y/N] "); yes {
+			fmt.Fprintln(out, "yes")
+			return true, nil
+		}
+		answered := make(chan bool, 1)
+		go func() { answered <- answers.Scan() }()
+		select {
+		case <-ctx.Done():
+			return false, ctx.Err()
+		case ok := <-answered:
+			if !ok {
+				fmt.Fprintln(out)
+				return false, errors.New("nobody answered: run it in a terminal, or add --yes")
+			}
+		}
+		answer := strings.ToLower(strings.TrimSpace(answers.Text()))
+		return answer == "y" || answer == "yes", nil
+	}
+}
+
+func (a *app) listDisks(ctx context.Context) error {
+	found := disks.Find(ctx, machine.This())
+	if a.json {
+		return printJSON(a.out, struct {
+			Disks []disks.Disk `json:"disks"`
+		}{found})
+	}
+	if len(found) == 0 {
+		fmt.Fprintln(a.errOut, "There is no disk. 'rbhorst setup' says what is needed.")
+	}
+	for _, d := range found {
+		state := "not mounted"
+		if d.Ready() {
+			state = "at " + d.MountPoint + ", " + units.Size(d.Free) + " free"
+		} else if d.ReadOnly {
+			state = "at " + d.MountPoint + ", read-only"
+		}
+		fmt.Fprintf(a.out, "%-16s %-8s %9s  %s\n", d.Device, cmp.Or(d.Filesystem, "?"), units.Size(d.Size), state)
+	}
+	return nil
+}

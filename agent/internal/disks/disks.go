@@ -1,0 +1,127 @@
+// Package disks finds the disks that could hold a cache, and says what is missing
+// when there is none.
+package disks
+
+import (
+	"cmp"
+	"context"
+	"io/fs"
+	"path"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"rbhorst/agent/internal/machine"
+	"rbhorst/cache/mounts"
+)
+
+// A Disk is a partition, or a disk that has none.
+type Disk struct {
+	Device     string `json:"device"`
+	Filesystem string `json:"filesystem"` // empty if it is blank, or block-mount is missing
+	UUID       string `json:"uuid,omitempty"`
+	MountPoint string `json:"mount_point,omitempty"`
+	ReadOnly   bool   `json:"read_only"`
+	USB        bool   `json:"usb"`
+	Size       int64  `json:"size_bytes"`
+	Free       int64  `json:"free_bytes"` // if it is mounted
+}
+
+// Ready reports whether a cache can be written to the disk now.
+func (d Disk) Ready() bool { return d.MountPoint != "" && !d.ReadOnly }
+
+// Mountable reports whether the disk holds a filesystem that a cache can use.
+func (d Disk) Mountable() bool {
+	return d.MountPoint == "" && d.UUID != "" && modulePackage(d.Filesystem) != ""
+}
+
+// Find returns the disks that are mounted for data, and the USB disks that are not
+// mounted, the best first. It leaves out whatever the system itself runs from.
+func Find(ctx context.Context, m machine.Machine) []Disk {
+	probed, _ := m.Run(ctx, "block", "info") // block-mount may be missing
+	table := mounts.Parse(m.Read("/proc/mounts"))
+	devices, _ := fs.ReadDir(m.Files, "sys/class/block")
+
+	found := []Disk{}
+	for _, device := range devices {
+		sys := "sys/class/block/" + device.Name()
+		link, _ := fs.ReadLink(m.Files, sys)
+		sectors, _ := strconv.ParseInt(m.Read(sys+"/size"), 10, 64)
+		d := Disk{Device: "/dev/" + device.Name(), USB: strings.Contains(link, "/usb"), Size: sectors * 512}
+		d.Filesystem, d.UUID = attribute(probed, d.Device, "TYPE"), attribute(probed, d.Device, "UUID")
+		system := attribute(probed, d.Device, "MOUNT") == "/rom" || d.Filesystem == "swap" || d.Filesystem == "squashfs"
+		for _, mount := range table {
+			if mount.Device == d.Device {
+				system = system || mount.IsSystem() || strings.HasPrefix(mount.Point, "/boot")
+				d.MountPoint, d.Filesystem, d.ReadOnly = cmp.Or(d.MountPoint, mount.Point), mount.Type, mount.ReadOnly
+				d.Free = m.Free(d.MountPoint)
+			}
+		}
+		partitions, _ := fs.Glob(m.Files, path.Join(sys, device.Name()+"*"))
+		isFlash := strings.HasPrefix(device.Name(), "mtd") || strings.HasPrefix(device.Name(), "ubi")
+		if !system && !isFlash && d.Size > 0 && partitions == nil && (d.USB || d.MountPoint != "") {
+			found = append(found, d)
+		}
+	}
+	slices.SortStableFunc(found, func(a, b Disk) int {
+		return cmp.Or(cmp.Compare(b.rank(), a.rank()), cmp.Compare(b.Free, a.Free), cmp.Compare(b.Size, a.Size))
+	})
+	return found
+}
+
+func (d Disk) rank() int {
+	switch {
+	case d.Ready() && d.USB:
+		return 3
+	case d.Ready():
+		return 2
+	case d.Mountable():
+		return 1
+	}
+	return 0
+}
+
+// attribute reads a line such as: /dev/sda1: UUID="1234-ABCD" TYPE="vfat"
+func attribute(probed, device, name string) string {
+	match := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(device) + `:.* ` + name + `="([^"]*)"`).FindStringSubmatch(probed)
+	if match == nil {
+		return ""
+	}
+	return match[1]
+}
+
+func modulePackage(filesystem string) string {
+	switch filesystem {
+	case "ext2", "ext3", "ext4":
+		return "kmod-fs-ext4"
+	case "vfat", "exfat", "f2fs", "btrfs", "xfs":
+		return "kmod-fs-" + filesystem
+	}
+	return ""
+}
+
+// Advice returns the steps from no disk that is ready to one that is, on OpenWrt.
+func Advice(m machine.Machine, found []Disk) []string {
+	const again = "run 'rbhorst setup'"
+	if len(found) == 0 {
+		return []string{
+			"no USB disk was found; install the drivers: " +
+				m.Install("kmod-usb-storage", "kmod-usb-storage-uas", "kmod-fs-ext4", "block-mount", "e2fsprogs"),
+			"plug the disk in (one with a motor may need a powered hub)", again,
+		}
+	}
+	switch d := found[0]; {
+	case d.ReadOnly:
+		return []string{d.Device + " is mounted read-only, as a damaged disk is: unmount it, repair it with fsck and mount it again", again}
+	case !m.Has("/sbin/block"):
+		return []string{d.Device + " is there, but nothing mounts it: " + m.Install("block-mount", "kmod-fs-ext4", "e2fsprogs"), again}
+	case !d.Mountable():
+		return []string{
+			d.Device + " has no filesystem that suits a cache; install the tools: " + m.Install("kmod-fs-ext4", "e2fsprogs"),
+			"format it, which ERASES ALL THAT IS ON IT: mkfs.ext4 -m 0 " + d.Device, again,
+		}
+	default:
+		return []string{d.Device + " is not mounted; it needs its driver: " + m.Install(modulePackage(d.Filesystem)), again}
+	}
+}

@@ -1,0 +1,76 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"rbhorst/agent/internal/clock"
+	"rbhorst/agent/internal/disks"
+	"rbhorst/agent/internal/setup"
+)
+
+func (e *exam) checkClock(now, built time.Time) {
+	if now.Before(built) {
+		fix := "turn on time synchronisation"
+		if e.machine.IsOpenWrt() {
+			fix = "check that the router is online, then run 'service sysntpd restart'"
+		}
+		e.note(Warning, "clock", "it says "+now.UTC().Format(time.DateOnly)+", before this rbhorst was built, so ages are estimated and HTTPS fetches fail: "+fix)
+		return
+	}
+	e.note(OK, "clock", now.UTC().Format("2006-01-02 15:04 MST"))
+}
+
+func (e *exam) checkZone() {
+	if !e.machine.IsOpenWrt() {
+		return
+	}
+	const fix = "choose yours in LuCI, under System > System"
+	rule := clock.Rule(e.machine.Files)
+	switch _, valid := clock.ParseRule(rule); {
+	case rule == "" && e.machine.Has("/etc/localtime"):
+		e.note(OK, "zone", "from /etc/localtime")
+	case rule == "" || rule == "UTC" || rule == "UTC0" || rule == "GMT0":
+		e.note(Warning, "zone", "the time zone is UTC, as from the factory: "+fix)
+	case !valid:
+		e.note(Warning, "zone", "'"+rule+"' is not a time zone, so times are in UTC: "+fix)
+	default:
+		e.note(OK, "zone", rule)
+	}
+}
+
+// checkService is about the package's own init script and firewall.
+func (e *exam) checkService(ctx context.Context) {
+	if !e.machine.Has(setup.InitScript) || !e.machine.IsOpenWrt() {
+		return
+	}
+	if links, _ := fs.Glob(e.machine.Files, "etc/rc.d/S??rbhorst"); links == nil {
+		e.note(Warning, "service", "it will not start at boot: run 'service rbhorst enable'")
+	}
+	switch _, err := e.machine.Run(ctx, "fw4", "-q", "check"); {
+	case errors.Is(err, exec.ErrNotFound):
+		e.note(Warning, "firewall", "firewall4 is not installed, so nothing opens rbhorst's ports: allow them in your own firewall")
+	case err != nil:
+		e.note(Problem, "firewall", "its configuration does not load, so nothing opens rbhorst's ports: run 'fw4 check', and mend what it reports")
+	default:
+		e.note(OK, "firewall", "firewall4 loads")
+	}
+}
+
+// adviseOnDisks says how to get a disk, where the configured one is missing.
+func (e *exam) adviseOnDisks(ctx context.Context) {
+	if !e.machine.IsOpenWrt() {
+		return
+	}
+	found := disks.Find(ctx, e.machine)
+	if i := slices.IndexFunc(found, disks.Disk.Ready); i >= 0 {
+		e.note(Problem, "disk", "there is a disk at "+found[i].MountPoint+", which the cache does not use: run 'rbhorst setup'")
+		return
+	}
+	e.note(Problem, "disk", strings.Join(disks.Advice(e.machine, found), "; then "))
+}

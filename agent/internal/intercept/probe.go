@@ -1,0 +1,52 @@
+package intercept
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+)
+
+// Check returns what keeps this process from intercepting, with the fix. A lack
+// of rights is [os.ErrPermission].
+func Check() error {
+	for _, need := range []struct {
+		what, module string
+		chain        nftables.ChainType
+		rule         rule
+	}{
+		{"nftables", "kmod-nft-core", nftables.ChainTypeFilter, rule{&expr.Counter{}}},
+		{"NAT", "kmod-nft-nat", nftables.ChainTypeNAT, rule{&expr.Redir{}}},
+		{"route lookups", "kmod-nft-fib", nftables.ChainTypeFilter, toRouter()},
+	} {
+		if err := try(need.chain, need.rule); errors.Is(err, os.ErrPermission) {
+			return needsRootError{}
+		} else if err != nil {
+			return fmt.Errorf("the kernel lacks %s: install %s, or on other systems load its modules", need.what, need.module)
+		}
+	}
+	return nil
+}
+
+// try adds a rule and deletes it in one transaction, so that no packet meets it.
+func try(kind nftables.ChainType, r rule) error {
+	conn := connect()
+	table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "rbhorst_probe"})
+	chain := conn.AddChain(&nftables.Chain{
+		Table: table, Name: "probe", Type: kind,
+		Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityRef(redirectPriority),
+	})
+	conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: r})
+	conn.DelTable(table)
+	return conn.Flush()
+}
+
+type needsRootError struct{}
+
+func (needsRootError) Error() string {
+	return "interception needs root: run rbhorst as root, or remove the intercept section and use the proxy"
+}
+
+func (needsRootError) Unwrap() error { return os.ErrPermission }

@@ -1,0 +1,81 @@
+// Package machine is the seam between decisions and the system that they are
+// about: its files and its programs.
+package machine
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Machine is a system to look at and to run programs on.
+type Machine struct {
+	Files fs.FS // from the root
+	// Run returns what a program printed. One that is not installed gives
+	// [exec.ErrNotFound].
+	Run func(ctx context.Context, name string, args ...string) (string, error)
+	// Free returns the free bytes on the disk that holds path.
+	Free func(path string) int64
+}
+
+// This returns the machine that we run on.
+func This() Machine { return Machine{Files: os.DirFS("/"), Run: run, Free: free} }
+
+// Has reports whether there is a file at an absolute path.
+func (m Machine) Has(path string) bool {
+	_, err := fs.Stat(m.Files, strings.TrimPrefix(path, "/"))
+	return err == nil
+}
+
+// Read returns the text of the file at an absolute path, or "".
+func (m Machine) Read(path string) string {
+	text, _ := fs.ReadFile(m.Files, strings.TrimPrefix(path, "/"))
+	return strings.TrimSpace(string(text))
+}
+
+// IsOpenWrt reports whether this is an OpenWrt router.
+func (m Machine) IsOpenWrt() bool { return m.Has("/etc/openwrt_release") }
+
+// HowToStart returns the command that starts the agent here, in quotes.
+func (m Machine) HowToStart() string {
+	if m.IsOpenWrt() {
+		return "'service rbhorst start'"
+	}
+	return "'rbhorst run'"
+}
+
+// Install returns the command line that installs packages on this router.
+func (m Machine) Install(packages ...string) string {
+	if m.Has("/etc/apk") {
+		return "apk update && apk add " + strings.Join(packages, " ")
+	}
+	return "opkg update && opkg install " + strings.Join(packages, " ")
+}
+
+func run(ctx context.Context, name string, args ...string) (string, error) {
+	var complaints bytes.Buffer
+	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.Stderr = &complaints
+	out, err := cmd.Output()
+	if err != nil {
+		err = fmt.Errorf("%s: %w", strings.Join(cmd.Args, " "), err)
+		if complaints.Len() > 0 {
+			err = fmt.Errorf("%w: %s", err, bytes.TrimSpace(complaints.Bytes()))
+		}
+	}
+	return strings.TrimSpace(string(out)), err
+}
+
+func free(path string) int64 {
+	var disk unix.Statfs_t
+	if unix.Statfs(path, &disk) != nil {
+		return 0
+	}
+	return int64(disk.Bavail) * int64(disk.Bsize)
+}
