@@ -121,6 +121,8 @@ func Advice(m machine.Machine, found []Disk) []string {
 			d.Device + " has no filesystem that suits a cache; install the tools: " + m.Install("kmod-fs-ext4", "e2fsprogs"),
 			"format it, which ERASES ALL THAT IS ON IT: mkfs.ext4 -m 0 " + d.Device, again,
 		}
+	case slices.Contains(strings.Fields(m.Read("/proc/filesystems")), d.Filesystem):
+		return []string{d.Device + " is not mounted: 'rbhorst setup' offers to mount it, and if that fails 'logread -e block' says why"}
 	default:
 		return []string{d.Device + " is not mounted; it needs its driver: " + m.Install(modulePackage(d.Filesystem)), again}
 	}

@@ -116,7 +116,9 @@ func (e *exam) checkDisk(ctx context.Context) {
 		e.note(Problem, "disk", mount.Point+" is mounted read-only, as a damaged disk is: unmount it, repair it with fsck and mount it again")
 		return
 	}
-	if e.status != nil && e.status.Cache.Problem != "" {
+	if e.status != nil && e.status.Cache.Dir != settings.Dir {
+		e.note(Warning, "cache", "the agent is not yet using "+settings.Dir+": reload it")
+	} else if e.status != nil && e.status.Cache.Problem != "" {
 		e.note(Problem, "cache", e.status.Cache.Problem)
 		return
 	}

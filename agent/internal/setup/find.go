@@ -90,10 +90,10 @@ func holds(d disks.Disk, dir string) bool {
 // proposeSize leaves a fifth for whatever else the disk is used for.
 func proposeSize(free int64) string {
 	size := free / 5 * 4
-	if size >= 4*gib {
+	if size >= 20*gib {
 		return fmt.Sprint(size/gib, "G")
 	}
-	return fmt.Sprint(size/mib, "M")
+	return fmt.Sprint(size/(10*mib)*10, "M")
 }
 
 func (w *Wizard) noDisk(found []disks.Disk) error {
