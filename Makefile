@@ -1,18 +1,19 @@
 PREFIX ?= /usr/local
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+VERSION ?= $(shell sed -n 's/^PKG_VERSION:=//p' openwrt/rbhorst/Makefile)
+BUILT := $(or $(SOURCE_DATE_EPOCH),$(shell git log -1 --format=%ct 2>/dev/null))
 
 # scripts/deps.sh puts a Go here if the machine's is too old.
 export PATH := $(CURDIR)/.tools/go/bin:$(PATH):/usr/local/go/bin:/usr/sbin:/sbin
 # Through env, because make itself looks programs up on the PATH it started with.
 GO := env go
-BUILD := CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 LINTER := .tools/golangci-lint
+NODE_TOOLS := scripts/luci/node_modules/.bin
 
-.PHONY: build run test test-all install demo bench lint cross clean help
+.PHONY: build run test test-32 test-all install packages modules demo bench lint clean help
 
 build: ## Build bin/rbhorst (the default)
 	@scripts/deps.sh go
-	$(BUILD) -o bin/rbhorst ./agent/cmd/rbhorst
+	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-s -w -X main.version=$(VERSION) -X main.built=$(BUILT)' -o bin/rbhorst ./agent/cmd/rbhorst
 
 run: build ## Start the agent; with no configuration it is a proxy and needs no root
 	@exec bin/rbhorst run $(if $(CONFIG),--config '$(CONFIG)')
@@ -20,17 +21,32 @@ run: build ## Start the agent; with no configuration it is a proxy and needs no 
 test: ## Run the tests with the race detector, the large ones at a tenth of their size
 	@scripts/deps.sh test
 	$(GO) test -race -short -count=1 -timeout 25m ./...
+	node --test scripts/luci/view.test.js
 
-test-all: ## Run the tests at full size
+test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
+	@scripts/deps.sh test
+	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat $(GO) test -trimpath -short -count=1 -exec qemu-mips-static ./agent/... ./cache/...
+
+test-all: test-32 ## Run the tests at full size
 	@scripts/deps.sh test
 	$(GO) test -race -count=1 -timeout 2h ./...
+	node --test scripts/luci/view.test.js
 
-install: build ## Install the binary and its completions under PREFIX
+install: build ## Install the binary, its systemd unit and its completions under PREFIX
 	install -D -m 755 bin/rbhorst '$(DESTDIR)$(PREFIX)/bin/rbhorst'
-	cd '$(DESTDIR)$(PREFIX)' && mkdir -p share/bash-completion/completions share/zsh/site-functions share/fish/vendor_completions.d
+	cd '$(DESTDIR)$(PREFIX)' && mkdir -p lib/systemd/system share/bash-completion/completions share/zsh/site-functions share/fish/vendor_completions.d
+	sed 's|@PREFIX@|$(abspath $(PREFIX))|' agent/cmd/rbhorst/rbhorst.service > '$(DESTDIR)$(PREFIX)/lib/systemd/system/rbhorst.service'
 	bin/rbhorst completion bash > '$(DESTDIR)$(PREFIX)/share/bash-completion/completions/rbhorst'
 	bin/rbhorst completion zsh > '$(DESTDIR)$(PREFIX)/share/zsh/site-functions/_rbhorst'
 	bin/rbhorst completion fish > '$(DESTDIR)$(PREFIX)/share/fish/vendor_completions.d/rbhorst.fish'
+
+packages: ## Build OpenWrt's packages in dist/; ARCH= for one, KEY= to sign the index
+	@scripts/deps.sh go
+	@$(GO) run ./scripts/packager -arch '$(ARCH)' -version '$(VERSION)' -key '$(KEY)'
+
+modules: build ## Rewrite the list of the modules that the binary links
+	{ echo '# Every module in the binary. A test keeps this true, and "make modules" rewrites it.'; \
+		$(GO) version -m bin/rbhorst | awk '$$1 == "dep" { print $$2 }'; } > agent/cmd/rbhorst/modules.txt
 
 demo: ## Play a video twice behind a router made of network namespaces
 	@scripts/deps.sh demo
@@ -40,25 +56,25 @@ bench: ## Measure speed, memory and recovery in the lab
 	@scripts/deps.sh bench
 	@$(GO) run ./scripts/bench
 
-lint: $(LINTER) ## Run golangci-lint, go vet and shellcheck
+lint: $(LINTER) $(NODE_TOOLS) ## Run golangci-lint, go vet, shellcheck, eslint and tsc
 	@scripts/deps.sh lint
 	$(LINTER) run
 	$(GO) vet ./...
 	$(GO) mod tidy -diff
-	shellcheck scripts/*.sh .ci/run
+	shellcheck .ci/run scripts/*.sh scripts/packager/testdata/*.sh $$(grep -rlE '^#(!/bin/sh| shellcheck)' openwrt)
+	$(NODE_TOOLS)/eslint -c scripts/luci/eslint.config.js openwrt scripts/luci
+	$(NODE_TOOLS)/tsc -p scripts/luci
+
+$(NODE_TOOLS): scripts/luci/package-lock.json
+	@scripts/deps.sh lint
+	npm ci --prefix scripts/luci --no-audit --no-fund
 
 $(LINTER): scripts/lint/go.mod scripts/lint/go.sum
 	@scripts/deps.sh go
 	$(GO) build -C scripts/lint -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
-cross: ## Build bin/rbhorst-ARCH for mips, mipsle, arm and arm64
-	@scripts/deps.sh go
-	for arch in mips mipsle arm arm64; do \
-		GOARCH=$$arch GOMIPS=softfloat GOARM=7 $(BUILD) -o bin/rbhorst-$$arch ./agent/cmd/rbhorst || exit; \
-	done
-
 clean: ## Remove what was built and downloaded
-	rm -rf bin dist .tools
+	rm -rf bin dist .tools scripts/luci/node_modules
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile

@@ -2,6 +2,8 @@ module rbhorst
 
 go 1.26.0
 
+ignore node_modules
+
 require (
 	github.com/google/nftables v0.3.0
 	github.com/hashicorp/golang-lru/v2 v2.0.7

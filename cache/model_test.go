@@ -81,7 +81,7 @@ func (m *model) serveOrigin(w http.ResponseWriter, r *http.Request) {
 	data := f.versions[version]
 	headers := []string{fmt.Sprintf(`Etag: "%d"`, version), fmt.Sprint("Content-Language: ", version)}
 	if m.faulty.Load() {
-		w.Header().Set(cutAfter, fmt.Sprint(len(m.requests())*104_729%(2*mib)))
+		w.Header().Set(cutAfter, fmt.Sprint(int64(len(m.requests()))*104_729%(2*mib)))
 	}
 	var start, end int
 	switch f.quirk {

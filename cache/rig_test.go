@@ -143,7 +143,7 @@ func (b *body) Read(p []byte) (int, error) {
 	if len(b.data) == 0 {
 		return 0, b.end
 	}
-	n := copy(p[:min(len(p), 1+len(b.data)*7919%200_000)], b.data)
+	n := copy(p[:min(len(p), 1+len(b.data)%200_000*7919%200_000)], b.data)
 	b.data = b.data[n:]
 	return n, nil
 }

@@ -106,11 +106,12 @@ case ${1:-} in
 go) ;;
 demo) need ip:iproute2 ffmpeg:ffmpeg ;;
 bench) need ip:iproute2 nft:nftables ;;
-lint) need shellcheck:shellcheck ;;
+lint) need shellcheck:shellcheck node:nodejs npm:npm ;;
 test)
 	need gcc:build-essential ip:iproute2 nft:nftables ffmpeg:ffmpeg curl:curl script:bsdutils setpriv:util-linux \
 		mkfs.ext4:e2fsprogs mkfs.fat:dosfstools mkfs.exfat:exfatprogs \
-		qemu-mips-static:qemu-user-static qemu-system-x86_64:qemu-system-x86
+		qemu-mips-static:qemu-user-static qemu-system-x86_64:qemu-system-x86 \
+		signify-openbsd:signify-openbsd shellcheck:shellcheck node:nodejs
 	# The virtual machine has no C library.
 	if ! has busybox || ldd "$(command -v busybox)" >/dev/null 2>&1; then
 		apt_install busybox-static

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -39,45 +38,22 @@ func (h *home) mountExt4() (fd int) {
 
 // One machine runs three agents, each with a disk of another kind.
 func TestPowerCuts(t *testing.T) {
-	needTools(t, "qemu-system-x86_64", "busybox")
-	needDevices(t, "/dev/net/tun")
-	kernel, _ := filepath.Abs("../../.tools/kernel")
-	if _, err := os.Stat(kernel); err != nil {
-		lacks(t, "a kernel: run scripts/deps.sh test")
-	}
 	h := buildHome(t, lab.Line{}, lab.Release())
 	kinds := []string{"ext4", "exfat", "vfat"}
-	vm, err := lab.NewVM(h.Router, h.agent.Dir, kernel, theLab.Binary(pcBuild()),
-		h.formatImage("a", "mkfs.ext4", "-q"), h.formatImage("b", "mkfs.exfat"), h.formatImage("c", "mkfs.fat", "-F32", "-s8"))
-	check(t, err)
-	defer vm.CutPower()
-
-	shell := func(format string, args ...any) string {
-		t.Helper()
-		out, err := vm.Run(fmt.Sprintf(format, args...))
-		check(t, err)
-		return out
-	}
-	start := func(kind string) {
-		shell("rbhorst run -c /%[1]s.conf >/%[1]s.log 2>&1 & until rbhorst status -c /%[1]s.conf; do sleep 0.2; done", kind)
-	}
+	vm := h.newVM(h.formatImage("a", "mkfs.ext4", "-q"), h.formatImage("b", "mkfs.exfat"), h.formatImage("c", "mkfs.fat", "-F32", "-s8"))
 	boot := func() {
 		check(t, vm.Boot())
 		// Eager writeback leaves the disks half-written at any moment.
-		shell("cd /proc/sys/vm; echo 20 >dirty_writeback_centisecs; echo 20 >dirty_expire_centisecs")
+		vm.shell("cd /proc/sys/vm; echo 20 >dirty_writeback_centisecs; echo 20 >dirty_expire_centisecs")
 		for i, kind := range kinds {
-			shell("mkdir /%[1]s && mount -t %[1]s /dev/vd%[2]c /%[1]s", kind, 'a'+i)
-			shell(`echo "c agent ; o state_dir /%[1]s.state ; c cache ; o dir /%[1]s/cache ; o require_mount 1 ; `+
-				`c proxy ; o listen :%[2]d ; l allow 192.168.0.0/16" >/%[1]s.conf`, kind, 3200+i)
-			start(kind)
+			vm.prepareAgent(kind, i)
+			vm.startAgent(kind)
 		}
 	}
 	each := func(use func(kind string, c client)) {
 		for i, kind := range kinds {
-			transport := h.Device.Transport()
-			transport.Proxy = http.ProxyURL(&url.URL{Scheme: "http", Host: fmt.Sprint(lab.VMAddr, ":", 3200+i)})
 			t.Log("on", kind)
-			use(kind, newClient(t, transport))
+			use(kind, vm.client(i))
 		}
 	}
 
@@ -86,9 +62,8 @@ func TestPowerCuts(t *testing.T) {
 	each(func(kind string, c client) {
 		c.get(site+"/kept.mp4", byteRange(5*mib, 6*mib)).isPart(kept, 5*mib, 6*mib)
 		c.get(site + "/kept.mp4").is(kept)
-		shell(`pid=$(rbhorst status -c /%s.conf --json | sed -n 's/.*"pid": \(.*\),/\1/p'); kill $pid; `+
-			`while [ -e /%[1]s.state/control.sock ]; do sleep 0.1; done; sleep 0.2`, kind)
-		start(kind)
+		vm.stopAgent(kind)
+		vm.startAgent(kind)
 		c.get(site + "/kept.mp4").is(kept).hit()
 	})
 	h.once(3 * kept.Size)
@@ -111,7 +86,7 @@ func TestPowerCuts(t *testing.T) {
 			for range 2 {
 				c.get(video, "Cache-Control: no-cache").is(f)
 				c.get(unfinished).is(f)
-				shell("echo 3 >/proc/sys/vm/drop_caches")
+				vm.shell("echo 3 >/proc/sys/vm/drop_caches")
 			}
 			// A FAT disk that finds itself damaged turns read-only until it is repaired.
 			if r := c.get(site + "/kept.mp4").is(kept); kind == "ext4" {

@@ -162,5 +162,6 @@ func TestDoctorWarnsOfRoutingThatInterceptionGoesPast(t *testing.T) {
 		link set modem up
 		addr add 192.0.2.2/24 dev lte
 		route add default via 192.0.2.1 metric 20`))
-	contains(t, h.rbhorst("doctor"), "table 100", "several uplinks (wan, lte)")
+	h.run(h.Router, "nft", "add table inet own { chain in { type filter hook input priority 0; policy drop; }; }")
+	contains(t, h.rbhorst("doctor"), "table 100", "several uplinks (wan, lte)", "chain own in drops")
 }

@@ -22,17 +22,13 @@ var theLab *lab.Lab
 
 func raceBuild() lab.Build { return lab.Build{Name: "rbhorst-race", Flags: []string{"-race"}} }
 
-func mipsBuild() lab.Build {
-	return lab.Build{Name: "rbhorst-mips", Env: []string{"CGO_ENABLED=0", "GOARCH=mips", "GOMIPS=softfloat"}}
-}
-
 func pcBuild() lab.Build {
 	return lab.Build{Name: "rbhorst-amd64", Env: []string{"CGO_ENABLED=0", "GOARCH=amd64"}}
 }
 
 func TestMain(m *testing.M) {
 	var err error
-	if theLab, err = lab.Enter(lab.Release(), raceBuild(), mipsBuild(), pcBuild()); err != nil {
+	if theLab, err = lab.Enter(lab.Release(), raceBuild(), pcBuild()); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

@@ -78,16 +78,3 @@ func TestRequestsWriteNeitherLogNorFlash(t *testing.T) {
 		t.Errorf("%d KiB of memory (%v)", used/kib, err)
 	}
 }
-
-func TestBigEndianMIPSServesRangesPast4GiB(t *testing.T) {
-	needTools(t, "qemu-mips-static")
-	h := buildHome(t, lab.Line{}, mipsBuild())
-	h.agent.Command = append([]string{"qemu-mips-static"}, h.agent.Command...)
-	h.start(proxying)
-	f, c := h.serve("/v.mp4", 6<<30), h.proxied(h.Router, "127.0.0.1")
-	const start, end = 1<<32 - 1000, 1<<32 + mib
-	c.get(video, byteRange(start, end)).isPart(f, start, end).missed()
-	h.restart()
-	c.get(video, byteRange(start+5, end-5)).isPart(f, start+5, end-5).hit()
-	c.get(video, byteRange(5, 10)).isPart(f, 5, 10).missed()
-}

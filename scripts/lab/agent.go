@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,12 +30,13 @@ type Agent struct {
 	Node    *Node
 	Command []string // the binary, after any emulator
 	Dir     string
+	Config  string // the configuration's path, if it is not under Dir
 
 	process *exec.Cmd
 }
 
 // ConfigFile returns the path of the configuration.
-func (a *Agent) ConfigFile() string { return filepath.Join(a.Dir, "rbhorst.conf") }
+func (a *Agent) ConfigFile() string { return cmp.Or(a.Config, filepath.Join(a.Dir, "rbhorst.conf")) }
 
 // CacheDir returns the cache folder, unless the configuration names another.
 func (a *Agent) CacheDir() string { return filepath.Join(a.Dir, "cache") }

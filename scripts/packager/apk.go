@@ -34,14 +34,14 @@ func (p pkg) apk(date time.Time) []byte {
 	if arch == "all" {
 		arch = "noarch"
 	}
-	info := fmt.Sprintf("pkgname = %s\npkgver = %s\npkgdesc = %s\nbuilddate = %d\nsize = %d\narch = %s\norigin = %[1]s\nlicense = %[7]s\n",
+	info := fmt.Appendf(nil, "pkgname = %s\npkgver = %s\npkgdesc = %s\nbuilddate = %d\nsize = %d\narch = %s\norigin = %[1]s\nlicense = %[7]s\n",
 		p.name, p.version, p.title, date.Unix(), size, arch, p.license)
 	for _, name := range p.depends {
-		info += "depend = " + name + "\n"
+		info = fmt.Appendf(info, "depend = %s\n", name)
 	}
-	info += fmt.Sprintf("datahash = %x\n", sha256.Sum256(data))
+	info = fmt.Appendf(info, "datahash = %x\n", sha256.Sum256(data))
 
-	control := archive(append([]file{textFile(".PKGINFO", 0o644, info)}, p.apkHooks()...), date, func(*tar.Header, file) {})
+	control := archive(append([]file{{".PKGINFO", 0o644, info}}, p.apkHooks()...), date, func(*tar.Header, file) {})
 	return append(compress(control[:len(control)-endOfTar]), data...)
 }
 

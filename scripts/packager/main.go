@@ -8,7 +8,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -24,11 +23,10 @@ type job struct {
 	version     string   // in place of the recipes'
 	keyFile     string
 	date        time.Time
-	report      io.Writer
 }
 
 func main() {
-	j := job{source: ".", report: os.Stdout}
+	j := job{source: "."}
 	arches := flag.String("arch", "", "OpenWrt architectures, separated by spaces (default all)")
 	flag.StringVar(&j.out, "out", "dist", "the `folder` to write to")
 	flag.StringVar(&j.version, "version", "", "the version (default the recipe's)")
@@ -121,7 +119,7 @@ func (j job) publish(a arch, binary []byte, key *secretKey, agent, luci pkg) err
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), content, 0o644))
 	}
 	if err == nil {
-		fmt.Fprintf(j.report, "%-32s binary %4.1f MiB, ipk %3.1f MiB\n", dir, inMiB(binary), inMiB(ipk))
+		fmt.Printf("%-32s binary %4.1f MiB, ipk %3.1f MiB\n", dir, inMiB(binary), inMiB(ipk))
 	}
 	return err
 }

@@ -97,11 +97,11 @@ func proposeSize(free int64) string {
 }
 
 func (w *Wizard) noDisk(found []disks.Disk) error {
-	text := "there is no disk to cache on yet:"
+	lines := []string{"there is no disk to cache on yet:"}
 	for i, step := range disks.Advice(w.Machine, found) {
-		text += fmt.Sprintf("\n  %d. %s", i+1, step)
+		lines = append(lines, fmt.Sprintf("  %d. %s", i+1, step))
 	}
-	return errors.New(text)
+	return errors.New(strings.Join(lines, "\n"))
 }
 
 // keepMounted sees to it that the disk is mounted now and after every boot.

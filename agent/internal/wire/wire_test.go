@@ -58,7 +58,7 @@ func TestContentEndsOnlyWhenWhole(t *testing.T) {
 	} {
 		for cut := range len(body) + 1 {
 			got, err := io.ReadAll(NewStream(iotest.OneByteReader(strings.NewReader(body[:cut]))).Content(framing))
-			if whole := cut == len(body); (err == nil) != whole || !strings.HasPrefix("hello", string(got)) || whole && len(got) != 5 {
+			if whole := cut == len(body); (err == nil) != whole || string(got) != "hello"[:len(got)] || whole && len(got) != 5 {
 				t.Errorf("%q: got %q, %v", body[:cut], got, err)
 			}
 		}
