@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/origin"
 	"rbhorst/cache"
 )
@@ -18,7 +19,7 @@ func (a *agent) Status() api.Status {
 		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
 		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
 		Intercept: a.keeper.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
-		Problems: []string{},
+		Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
 	}
 	if refusal := a.refusal.Load(); refusal != nil {
 		s.ReloadError = (*refusal).Error()

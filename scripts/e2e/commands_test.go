@@ -130,6 +130,9 @@ func TestReload(t *testing.T) {
 	h.reload(lab.Intercepting + proxying + "\tlist allow '" + lab.DeviceAddr + "'\n")
 	h.proxied(h.Device, lab.RouterAddr).get(video).is(f).hit()
 	equal(t, "problems", len(h.status().Problems), 0)
+	contains(t, h.rbhorst("doctor"), "listening on :3128")
+	check(t, h.agent.Configure(lab.Intercepting))
+	contains(t, h.rbhorst("doctor"), "an earlier version of its configuration")
 	expectBytes(t, underWay, f, 0, f.Size)
 }
 

@@ -14,6 +14,7 @@ interface Disk {
 }
 
 interface FormOption {
+	cfgvalue: (section: string) => string;
 	default: string;
 	placeholder: string;
 	rmempty: boolean;
@@ -40,6 +41,7 @@ declare const poll: { add(step: () => Promise<void>): void };
 declare const rpc: { declare<T>(call: { object: string; method: string; expect: object }): () => Promise<T> };
 declare const uci: {
 	load(config: string): Promise<string[]>;
+	get(config: string, section: string, option: string): string | string[] | null;
 	get_first(config: string, type: string, option: string): string | string[] | null;
 };
 declare const view: { extend(methods: object): object };

@@ -19,7 +19,7 @@ async function open(answers, webListen = null) {
 		dom: {},
 		poll: { add() {} },
 		view: { extend: (methods) => methods },
-		uci: { load: async () => [], get_first: () => webListen },
+		uci: { load: async () => [], get: (_config, id) => ({ a: 'yes', b: 'Off' })[id] ?? null, get_first: () => webListen },
 		form: { Map: function (config) { assert(rights.write.uci.includes(config)); return { section, render: async () => '' }; } },
 		rpc: {
 			declare({ object, method }) {
@@ -51,7 +51,8 @@ test('offers the switches and the mounted disks while the agent is off', async (
 	assert.deepEqual(Object.keys(options), ['agent.enabled', 'intercept.enabled', 'cache.dir', 'cache.size']);
 	assert.deepEqual(options['cache.dir'].choices, ['/mnt/sda1/rbhorst']);
 	const accepted = (name, values) => values.filter((value) => options[name].validate('', value) === true);
-	assert.deepEqual(accepted('cache.size', ['', '20G', '1.5 tib', '20', 'big']), ['', '20G', '1.5 tib']);
+	assert.deepEqual(accepted('cache.size', ['', '20G', '1.5 tib', '20', '0G', '0.1M', 'big']), ['', '20G', '1.5 tib']);
+	assert.deepEqual(['a', 'b', 'unset'].map(options['agent.enabled'].cfgvalue), ['1', '0', '1']);
 	assert.deepEqual(accepted('cache.dir', ['/mnt/x', 'x']), ['/mnt/x']);
 });
 

@@ -65,12 +65,14 @@ procd_close_instance
 	}
 	for name, c := range map[string]struct{ config, action, want string }{
 		"as shipped": {read(t, source+"/openwrt/rbhorst/files/etc/config/rbhorst"), "start", service("")},
-		"turned off": {"config agent\noption enabled 0\nconfig intercept\nlist device a", "start", trigger},
+		"turned off": {"config agent\noption enabled OFF\nconfig intercept\nlist device a", "start", trigger},
 		"two devices": {"config intercept\nlist device br-lan\nlist device br-guest", "start", service(
 			"{ type=rule src=* device=br-lan proto=tcp dest_port=3129 target=ACCEPT }\n" +
 				"{ type=rule src=* device=br-guest proto=tcp dest_port=3129 target=ACCEPT }\n")},
 		"a proxy for the LAN": {"config proxy p\nlist listen '[::]:8080'\nlist listen 127.0.0.1:1\nlist listen 2\nlist allow 10.0.0.0/8", "start", service(
 			"{ type=rule src=* src_ip=10.0.0.0/8 proto=tcp dest_port=8080 target=ACCEPT }\n")},
+		"a reload with a mistake": {"config intercept\noption mistake 1", "reload", "Nothing was reloaded.\nfailed"},
+		"a start with a mistake":  {"config cache\noption mistake 1", "start", "rbhorst will start when that is mended.\n" + service("")},
 		"a proxy for nobody else": {"config proxy p\noption listen :8080", "start", service("")},
 		"a reload with a new port": {"config intercept i\noption device a\noption port 81", "reload", "procd_send_signal rbhorst\n" + service(
 			"{ type=rule src=* device=a proto=tcp dest_port=81 target=ACCEPT }\n")},

@@ -16,6 +16,8 @@ type Status struct {
 	UptimeSeconds int64  `json:"uptime_seconds"`
 	Config        string `json:"config"` // empty for the built-in defaults
 
+	// Outdated says that the file has changed since the agent last took it.
+	Outdated bool `json:"config_outdated"`
 	// ReloadError is why the last reload was refused, if it was.
 	ReloadError string `json:"reload_error,omitempty"`
 

@@ -139,7 +139,13 @@ func (a *app) client(ctx context.Context) (api.Client, error) {
 	if err != nil {
 		return api.Client{}, err
 	}
-	return api.Client{Socket: c.Socket}, nil
+	client := api.Client{Socket: c.Socket}
+	if c.Disabled {
+		if _, err := client.Status(ctx); err != nil {
+			return client, errors.New(config.TurnedOff)
+		}
+	}
+	return client, nil
 }
 
 func printJSON[T any](w io.Writer, value T) error {

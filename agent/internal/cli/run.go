@@ -10,10 +10,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent"
+	"rbhorst/agent/internal/config"
 )
 
 func (a *app) runCommand() *cobra.Command {
-	var service bool
+	var service, check bool
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the agent in the foreground",
@@ -24,6 +25,10 @@ root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
 		Example: "  rbhorst run\n  rbhorst run --config router.conf",
 		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if check {
+				_, err := config.Load(a.configFile, config.CurrentUser())
+				return err
+			}
 			reload := make(chan os.Signal, 1)
 			signal.Notify(reload, syscall.SIGHUP)
 			defer signal.Stop(reload)
@@ -37,6 +42,7 @@ root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
 		},
 	}
 	cmd.Flags().BoolVar(&service, "service", false, "log for a service manager: no times, and only trouble on standard error")
+	cmd.Flags().BoolVar(&check, "check", false, "only read the configuration, and fail if it has a mistake")
 	return cmd
 }
 

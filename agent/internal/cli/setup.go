@@ -30,14 +30,17 @@ uci, start the service and confirm that it intercepts.
 
 It asks before it changes anything, and never formats a disk. With no disk it
 says which packages and steps are needed. It is safe to run again.`,
-		Example: "  rbhorst setup\n  rbhorst setup --yes --dir /mnt/sda1/rbhorst --size 100G", Args: cobra.NoArgs,
+		Example: "  rbhorst setup\n  rbhorst setup --yes --dir /mnt/sda1/rbhorst --size 100G",
 	})
 	var choices setup.Choices
-	cmd.Flags().StringVar(&choices.Dir, "dir", "", "the cache's `FOLDER`, on a mounted disk")
+	cmd.Flags().StringVar(&choices.Dir, "dir", "", "the cache's `FOLDER`; one under /mnt/sdb1 chooses the disk sdb1")
 	cmd.Flags().StringVar(&choices.Size, "size", "", "the cache's `SIZE` (default four fifths of the free space)")
 	cmd.Flags().StringVar(&choices.Device, "device", "", "the `NAME` of the LAN's network device")
 	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask")
 	list := cmd.Flags().Bool("list", false, "only list the disks")
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		return errors.Join(cobra.NoArgs(cmd, args), choices.Check())
+	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *list {
 			return a.listDisks(cmd.Context())
@@ -106,7 +109,8 @@ func confirmer(ctx context.Context, in io.Reader, out io.Writer, yes bool) func(
 }
 
 func (a *app) listDisks(ctx context.Context) error {
-	found := disks.Find(ctx, machine.This())
+	m := machine.This()
+	found := disks.Find(ctx, m)
 	if a.json {
 		return printJSON(a.out, struct {
 			Disks []disks.Disk `json:"disks"`
@@ -115,6 +119,11 @@ func (a *app) listDisks(ctx context.Context) error {
 	if len(found) == 0 {
 		fmt.Fprintln(a.errOut, "There is no disk. 'rbhorst setup' says what is needed.")
 	}
+	unknown := "none"
+	if !m.Has("/sbin/block") {
+		unknown = "unread"
+		fmt.Fprintln(a.errOut, "Without block-mount, what is on a disk that is not mounted cannot be read. It need not be blank.")
+	}
 	for _, d := range found {
 		state := "not mounted"
 		if d.Ready() {
@@ -122,7 +131,7 @@ func (a *app) listDisks(ctx context.Context) error {
 		} else if d.ReadOnly {
 			state = "at " + d.MountPoint + ", read-only"
 		}
-		fmt.Fprintf(a.out, "%-16s %-8s %9s  %s\n", d.Device, cmp.Or(d.Filesystem, "?"), units.Size(d.Size), state)
+		fmt.Fprintf(a.out, "%-16s %-8s %9s  %s\n", d.Device, cmp.Or(d.Filesystem, unknown), units.Size(d.Size), state)
 	}
 	return nil
 }

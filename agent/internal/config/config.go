@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"reflect"
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/cache"
@@ -17,6 +18,9 @@ import (
 const (
 	// DefaultFile is read if it exists and no other is named.
 	DefaultFile = "/etc/config/rbhorst"
+
+	// TurnedOff explains a Config that is Disabled.
+	TurnedOff = "rbhorst is turned off: set 'option enabled 1' in the agent section, and reload"
 
 	maxFile = 1 << 20
 )
@@ -118,6 +122,15 @@ func (c *Config) fillIn(user User) {
 	if c.Intercept.Port == 0 {
 		c.Intercept.Port = intercept.DefaultPort
 	}
+}
+
+// Outdated reports whether the file now says something else.
+func (c *Config) Outdated(user User) bool {
+	now, err := Load(c.File, user)
+	if err == nil {
+		now.Warnings = c.Warnings // they carry line numbers
+	}
+	return err != nil || !reflect.DeepEqual(c, now)
 }
 
 // Source names where the configuration came from.

@@ -114,7 +114,7 @@ func TestMistakesGiveTheLineAndTheFix(t *testing.T) {
 		"config cache\noption listen 1":                   "it belongs under 'config proxy'",
 		"config cache\noption zzz 1":                      "use one of: dir, size,",
 		"config cache\n\noption size 20X":                 `f:3: size cannot be "20X": write a number and one of the units`,
-		"config cache\noption size 100":                   "add a unit",
+		"config cache\noption size 100":                   "that is under 1M",
 		"config cache\noption size -1G":                   "write a number",
 		"config cache\noption size 1,5G":                  "'1.5T'",
 		"config cache\noption size 99999999P":             "write a number",

@@ -46,7 +46,7 @@ func negated(text string) (bool, error) {
 func cacheSize(text string) (int64, error) {
 	bytes, err := floorSize(text)
 	if err == nil && bytes < 1<<20 {
-		return 0, errors.New("that is under 1M: add a unit, as in '20G', or leave the option out for half of the free space")
+		return 0, errors.New("that is under 1M: write a size such as '20G', or leave the option out for half of the free space")
 	}
 	return bytes, err
 }

@@ -16,6 +16,9 @@ import (
 	"rbhorst/cache/mounts"
 )
 
+// ReadOnlyAdvice follows the name of a disk that cannot be written.
+const ReadOnlyAdvice = " is mounted read-only, as a damaged disk is: stop rbhorst, unmount the disk, repair it with fsck and mount it again"
+
 // A Disk is a partition, or a disk that has none.
 type Disk struct {
 	Device     string `json:"device"`
@@ -30,6 +33,11 @@ type Disk struct {
 
 // Ready reports whether a cache can be written to the disk now.
 func (d Disk) Ready() bool { return d.MountPoint != "" && !d.ReadOnly }
+
+// Holds reports whether a path is on the disk, as it is mounted now.
+func (d Disk) Holds(dir string) bool {
+	return d.MountPoint != "" && strings.HasPrefix(path.Clean(dir)+"/", d.MountPoint+"/")
+}
 
 // Mountable reports whether the disk holds a filesystem that a cache can use.
 func (d Disk) Mountable() bool {
@@ -113,7 +121,7 @@ func Advice(m machine.Machine, found []Disk) []string {
 	}
 	switch d := found[0]; {
 	case d.ReadOnly:
-		return []string{d.Device + " is mounted read-only, as a damaged disk is: unmount it, repair it with fsck and mount it again", again}
+		return []string{d.Device + ReadOnlyAdvice, again}
 	case !m.Has("/sbin/block"):
 		return []string{d.Device + " is there, but nothing mounts it: " + m.Install("block-mount", "kmod-fs-ext4", "e2fsprogs"), again}
 	case !d.Mountable():

@@ -10,7 +10,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -20,6 +19,7 @@ import (
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/disks"
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/units"
 	"rbhorst/cache/mounts"
@@ -68,6 +68,10 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 	for _, warning := range e.config.Warnings {
 		e.note(Warning, "config", warning)
 	}
+	if e.config.Disabled {
+		e.note(Warning, "agent", config.TurnedOff)
+		return e.findings
+	}
 	e.checkAgent(ctx)
 	e.checkService(ctx)
 	e.checkClock(time.Now(), built)
@@ -81,8 +85,6 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 func (e *exam) checkAgent(ctx context.Context) {
 	status, err := api.Client{Socket: e.config.Socket}.Status(ctx)
 	switch {
-	case e.config.Disabled:
-		e.note(Warning, "agent", "it is turned off: set 'option enabled 1' in the agent section, and reload")
 	case errors.Is(err, api.ErrNotRunning):
 		e.note(Warning, "agent", "not running: start it with "+e.machine.HowToStart())
 		if err := writable(filepath.Dir(e.config.Socket)); err != nil {
@@ -93,8 +95,8 @@ func (e *exam) checkAgent(ctx context.Context) {
 	default:
 		e.status = &status
 		e.note(OK, "agent", fmt.Sprintf("%s, up %s", status.Version, status.Uptime()))
-		if status.ReloadError != "" {
-			e.note(Warning, "agent", "it refused its last reload: reload it again, or restart it")
+		if status.Outdated {
+			e.note(Warning, "agent", "it runs with an earlier version of its configuration: reload it")
 		}
 	}
 }
@@ -113,12 +115,10 @@ func (e *exam) checkDisk(ctx context.Context) {
 		return
 	}
 	if mount, _ := mounts.Of(settings.Dir); mount.ReadOnly && !mount.IsSystem() {
-		e.note(Problem, "disk", mount.Point+" is mounted read-only, as a damaged disk is: unmount it, repair it with fsck and mount it again")
+		e.note(Problem, "disk", mount.Point+disks.ReadOnlyAdvice)
 		return
 	}
-	if e.status != nil && e.status.Cache.Dir != settings.Dir {
-		e.note(Warning, "cache", "the agent is not yet using "+settings.Dir+": reload it")
-	} else if e.status != nil && e.status.Cache.Problem != "" {
+	if e.status != nil && e.status.Cache.Dir == settings.Dir && e.status.Cache.Problem != "" {
 		e.note(Problem, "cache", e.status.Cache.Problem)
 		return
 	}
@@ -129,6 +129,7 @@ func (e *exam) checkDisk(ctx context.Context) {
 	}
 	free, size := int64(disk.Bavail)*int64(disk.Bsize), int64(disk.Blocks)*int64(disk.Bsize)
 	e.note(OK, "cache", fmt.Sprintf("%s, with %s free", settings.Dir, units.Size(free)))
+	e.checkMountAtBoot(ctx)
 	if settings.Size > size {
 		e.note(Warning, "cache", fmt.Sprintf("the disk holds only %s, so the cache stays below its size: lower 'option size'", units.Size(size)))
 	}
@@ -185,29 +186,20 @@ func (e *exam) checkPorts() {
 		if e.machine.IsOpenWrt() {
 			fix = "run 'rbhorst setup'"
 		}
-		e.note(Warning, "proxy", "no device can use the cache: "+fix)
+		e.note(Warning, "intercept", "no device can use the cache: "+fix)
 	}
-}
-
-func (e *exam) agentListensOn(address string) bool {
-	if e.status == nil {
-		return false
-	}
-	port := address[strings.LastIndexByte(address, ':'):]
-	return port == ":0" || len(e.status.Intercept.Devices) > 0 && port == fmt.Sprint(":", e.status.Intercept.Port) ||
-		slices.ContainsFunc(e.status.Proxy, func(open string) bool { return strings.HasSuffix(open, port) })
 }
 
 func (e *exam) checkPort(topic, address, option string) {
-	if e.agentListensOn(address) {
+	if e.status != nil && !e.status.Outdated {
 		e.note(OK, topic, "listening on "+address)
 		return
 	}
+	if e.status != nil {
+		return // it may be the agent's own, until the reload
+	}
 	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
 	switch {
-	case err == nil && e.status != nil:
-		_ = l.Close()
-		e.note(Warning, topic, "the agent is not yet listening on "+address+": reload it")
 	case err == nil:
 		_ = l.Close()
 		e.note(OK, topic, address+" is free")

@@ -52,6 +52,12 @@ func (e *exam) checkService(ctx context.Context) {
 	if links, _ := fs.Glob(e.machine.Files, "etc/rc.d/S??rbhorst"); links == nil {
 		e.note(Warning, "service", "it will not start at boot: run 'service rbhorst enable'")
 	}
+	// The init script reads the file through uci, to open the firewall.
+	if _, err := e.machine.Run(ctx, "uci", "export", "rbhorst"); err != nil {
+		e.note(Warning, "service", "uci cannot read the configuration, so no port is opened: save it as UTF-8 with no byte order mark")
+	} else if pending, _ := e.machine.Run(ctx, "uci", "changes", "rbhorst"); pending != "" {
+		e.note(Warning, "service", "the init script sees changes that the agent does not: run 'uci commit rbhorst' or 'uci revert rbhorst', and reload")
+	}
 	switch _, err := e.machine.Run(ctx, "fw4", "-q", "check"); {
 	case errors.Is(err, exec.ErrNotFound):
 		e.note(Warning, "firewall", "firewall4 is not installed, so nothing opens rbhorst's ports: allow them in your own firewall")
@@ -62,14 +68,25 @@ func (e *exam) checkService(ctx context.Context) {
 	}
 }
 
+func (e *exam) checkMountAtBoot(ctx context.Context) {
+	if !e.machine.IsOpenWrt() {
+		return
+	}
+	for _, d := range disks.Find(ctx, e.machine) {
+		if d.Holds(e.config.Cache.Dir) && !setup.MountsAtBoot(e.machine, d) {
+			e.note(Warning, "disk", d.Device+" will not be mounted after a reboot: run 'rbhorst setup'")
+		}
+	}
+}
+
 // adviseOnDisks says how to get a disk, where the configured one is missing.
 func (e *exam) adviseOnDisks(ctx context.Context) {
 	if !e.machine.IsOpenWrt() {
 		return
 	}
 	found := disks.Find(ctx, e.machine)
-	if i := slices.IndexFunc(found, disks.Disk.Ready); i >= 0 {
-		e.note(Problem, "disk", "there is a disk at "+found[i].MountPoint+", which the cache does not use: run 'rbhorst setup'")
+	if slices.ContainsFunc(found, disks.Disk.Ready) {
+		e.note(Problem, "disk", "the cache's folder is on none of the mounted disks: run 'rbhorst setup'")
 		return
 	}
 	e.note(Problem, "disk", strings.Join(disks.Advice(e.machine, found), "; then "))

@@ -33,7 +33,12 @@ func TestFindingsOnARouter(t *testing.T) {
 		if c.link {
 			files["etc/rc.d/S95rbhorst"] = &fstest.MapFile{}
 		}
-		e := exam{machine: machine.Machine{Files: files, Run: func(context.Context, string, ...string) (string, error) { return "", c.fw4 }}}
+		e := exam{machine: machine.Machine{Files: files, Run: func(_ context.Context, name string, _ ...string) (string, error) {
+			if name == "uci" {
+				return "", nil
+			}
+			return "", c.fw4
+		}}}
 		e.checkService(t.Context())
 		e.checkClock(built.Add(c.since), built)
 		e.checkZone()

@@ -51,7 +51,9 @@ func (e *exam) checkDevice(name string, net network.Snapshot) {
 			}
 		}
 	}
-	switch d, _ := net.Device(name); {
+	switch d, exists := net.Device(name); {
+	case !exists && len(e.config.Intercept.Devices) > 1:
+		e.note(Warning, "intercept", name+": "+problem) // a tunnel, say, comes and goes
 	case problem != "":
 		e.note(Problem, "intercept", name+": "+problem)
 	case d.Uplink():

@@ -45,7 +45,7 @@ func (m Machine) IsOpenWrt() bool { return m.Has("/etc/openwrt_release") }
 // HowToStart returns the command that starts the agent here, in quotes.
 func (m Machine) HowToStart() string {
 	if m.IsOpenWrt() {
-		return "'service rbhorst start'"
+		return "'service rbhorst restart'"
 	}
 	return "'rbhorst run'"
 }

@@ -27,8 +27,13 @@ func (w *Wizard) begin(ctx context.Context, name string) (*edit, error) {
 	if pending != "" {
 		return nil, fmt.Errorf("%s has changes that are not committed: run 'uci commit %[1]s' or 'uci revert %[1]s' first", name)
 	}
-	file, _ := uci.Parse([]byte(w.Machine.Read("/etc/config/" + name))) // uci has just read it
-	return &edit{machine: w.Machine, name: name, sections: file.Sections}, nil
+	return &edit{machine: w.Machine, name: name, sections: readSections(w.Machine, name)}, nil
+}
+
+// readSections returns what can be read of a file; uci itself reports the rest.
+func readSections(m machine.Machine, name string) []*uci.Section {
+	file, _ := uci.Parse([]byte(m.Read("/etc/config/" + name)))
+	return file.Sections
 }
 
 // first returns the first section of a type, or nil.
@@ -40,7 +45,7 @@ func (e *edit) first(kind string) *uci.Section {
 }
 
 func (e *edit) get(kind, option string) string {
-	return strings.Join(e.first(kind).Values(option), " ")
+	return e.first(kind).Text(option)
 }
 
 // address names an option in the first section of a type, which it adds if need be.

@@ -8,11 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/units"
@@ -27,7 +29,7 @@ const (
 )
 
 // ErrDeclined says that the owner did not agree.
-var ErrDeclined = errors.New("stopped at your wish")
+var ErrDeclined = errors.New("stopped at your wish; rbhorst's configuration is unchanged")
 
 // Choices are what the owner has decided already. The rest is found or proposed.
 type Choices struct{ Dir, Size, Device string }
@@ -60,9 +62,6 @@ func (w *Wizard) Run(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, fmt.Errorf("mend the configuration first:\n%w", err)
 	}
-	if err := w.checkChoices(); err != nil {
-		return Result{}, err
-	}
 	edit, err := w.begin(ctx, "rbhorst")
 	if err != nil {
 		return Result{}, err
@@ -86,12 +85,13 @@ func (w *Wizard) Run(ctx context.Context) (Result, error) {
 	return r, w.awaitAgent(ctx, current.Socket, r)
 }
 
-func (w *Wizard) checkChoices() error {
-	if bytes, ok := units.ParseSize(w.Size); w.Size != "" && (!ok || bytes < 1<<20) {
-		return fmt.Errorf("--size cannot be %q: write a number and a unit, as in 100G", w.Size)
+// Check reports a choice that is wrong whatever the router.
+func (c Choices) Check() error {
+	if bytes, ok := units.ParseSize(c.Size); c.Size != "" && (!ok || bytes < 1<<20) {
+		return fmt.Errorf("--size cannot be %q: write a number and a unit, as in 100G", c.Size)
 	}
-	if w.Dir != "" && !strings.HasPrefix(w.Dir, "/") {
-		return fmt.Errorf("--dir cannot be %q: write a full path, as in /mnt/usb/rbhorst", w.Dir)
+	if c.Dir != "" && !strings.HasPrefix(c.Dir, "/") {
+		return fmt.Errorf("--dir cannot be %q: write a full path, as in /mnt/usb/rbhorst", c.Dir)
 	}
 	return nil
 }
@@ -148,14 +148,8 @@ func (w *Wizard) awaitAgent(ctx context.Context, socket string, r Result) error 
 }
 
 func works(status api.Status, r Result) bool {
-	intercepted := map[string]bool{}
-	for _, d := range status.Intercept.Devices {
-		intercepted[d.Name] = d.Problem == "" && (d.IPv4 || d.IPv6)
-	}
-	for _, name := range r.Devices {
-		if !intercepted[name] {
-			return false
-		}
-	}
-	return status.Cache.Online && status.Cache.Dir == r.Dir && status.ReloadError == ""
+	intercepts := slices.ContainsFunc(status.Intercept.Devices, func(d intercept.DeviceStatus) bool {
+		return d.Problem == "" && slices.Contains(r.Devices, d.Name)
+	})
+	return intercepts && status.Cache.Online && status.Cache.Dir == r.Dir && !status.Outdated
 }

@@ -120,10 +120,25 @@ func TestSetup(t *testing.T) {
 				r.mount("/mnt/sda1", "rw")
 				r.write("etc/config/fstab", strings.ReplaceAll(detectedFstab, "'0'", "'1'"))
 				r.write("mnt/sda1/rbhorst/objects/00", "")
-				r.write("etc/config/rbhorst", "c agent ; c cache ; o dir /mnt/sda1/rbhorst ; o size 1T ; o require_mount 1 ; c intercept ; l device br-lan")
+				r.write("etc/config/rbhorst", "c agent ; c cache ; o dir /mnt/sda1/rbhorst ; o size 1G ; o require_mount 1 ; c intercept ; l device br-lan ; l device wg0")
 			},
 			strings.TrimPrefix(start, "uci commit rbhorst\n"), "",
 		},
+		"the cache's own disk, though another is mounted": {
+			func(r *router) {
+				r.write("etc/config/rbhorst", "c agent ; c cache ; o dir /mnt/sda1/rbhorst ; o size 1G ; o require_mount 1 ; c intercept ; l device br-lan")
+				r.write("sys/class/block/sdb/size", "999999999")
+				r.write("proc/mounts", systemMounts+"/dev/sdb /mnt/films ext4 rw 0 0\n")
+			},
+			enableMount + "block mount\n" + strings.TrimPrefix(start, "uci commit rbhorst\n"), "",
+		},
+		"a disk chosen by its name": {
+			func(r *router) { r.write("etc/config/fstab", emptyFstab); r.Dir = "/mnt/sda1/rbhorst/" },
+			"uci add fstab mount\nuci set fstab.@mount[-1].uuid=" + uuid + "\nuci set fstab.@mount[-1].target=/mnt/sda1\n" +
+				"uci set fstab.@mount[-1].enabled=1\nuci commit fstab\nblock mount\n" + usual, "",
+		},
+		"a file in the way": {func(r *router) { r.write("mnt/sda1/rbhorst", "") }, enableMount + "block mount\n", "a file is in the way"},
+		"a mistyped device": {func(r *router) { r.Device = "lan" }, "", "did you mean 'br-lan'?"},
 		"the owner's own file and LAN": {
 			func(r *router) {
 				r.mount("/mnt/sda1", "rw")
@@ -145,8 +160,8 @@ func TestSetup(t *testing.T) {
 		"the owner declines":                {func(r *router) { r.Confirm = func(string) (bool, error) { return false, nil } }, "", "at your wish"},
 		"pending changes":                   {func(r *router) { r.answers["uci changes rbhorst"] = "rbhorst.cache.size='1G'" }, "", "uci revert rbhorst"},
 		"a broken file":                     {func(r *router) { r.write("etc/config/rbhorst", "config cahce") }, "", "did you mean 'cache'?"},
-		"a folder on the flash":             {func(r *router) { r.Dir = "/root/cache" }, "", "not on a mounted, writable disk"},
-		"a bad size":                        {func(r *router) { r.Size = "big" }, "", "as in 100G"},
+		"a folder on the flash":             {func(r *router) { r.Dir = "/root/cache" }, "", "is on no disk"},
+		"too large a size":                  {func(r *router) { r.Size = "1T" }, "", "more than the whole disk"},
 		"two bridges":                       {func(r *router) { r.Network = network.Snapshot{bridge("a"), bridge("b")} }, "", "--device"},
 		"not OpenWrt":                       {func(r *router) { delete(r.files, "etc/openwrt_release") }, "", "setup is for OpenWrt"},
 		"a full flash": {

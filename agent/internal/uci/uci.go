@@ -23,19 +23,17 @@ type Section struct {
 	Options    []*Option
 }
 
-// Values returns the text of an option's values. A nil section has none.
-func (s *Section) Values(option string) (texts []string) {
-	if s == nil {
-		return nil
-	}
-	for _, o := range s.Options {
-		for _, value := range o.Values {
-			if o.Name == option {
+// Text returns an option's values, joined by spaces. A nil section has none.
+func (s *Section) Text(option string) string {
+	var texts []string
+	for i := 0; s != nil && i < len(s.Options); i++ {
+		if s.Options[i].Name == option {
+			for _, value := range s.Options[i].Values {
 				texts = append(texts, value.Text)
 			}
 		}
 	}
-	return texts
+	return strings.Join(texts, " ")
 }
 
 // An Option has one value, or several if it is a list.

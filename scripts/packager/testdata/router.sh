@@ -9,6 +9,7 @@ for name in procd_open_instance procd_close_instance procd_set_param procd_open_
 	procd_add_reload_trigger procd_send_signal json_add_array json_close_array; do
 	eval "$name() { say $name \"\$@\"; }"
 done
+rbhorst() { ! grep -q mistake "$CONFIG"; }
 json_add_object() { printf '{'; }
 json_add_string() { printf ' %s=%s' "$1" "$2"; }
 json_close_object() { echo ' }'; }
@@ -25,10 +26,6 @@ list() { eval "uci_${section}_$1=\${uci_${section}_$1:+\$uci_${section}_$1 }\$2"
 # shellcheck source=/dev/null
 config_load() { [ "$1" = rbhorst ] && . "$CONFIG"; }
 config_get() { eval "$1=\${uci_$2_$3:-\$4}"; }
-config_get_bool() {
-	config_get "$@"
-	eval "case \$$1 in 0 | off | false | no | disabled) $1=0 ;; *) $1=1 ;; esac"
-}
 config_foreach() {
 	for each in $sections; do
 		[ "${each%:*}" != "$2" ] || "$1" "${each#*:}"
@@ -39,7 +36,7 @@ start() {
 	start_service
 	service_triggers
 }
-reload() { reload_service; }
+reload() { reload_service || echo failed; }
 stop() {
 	stop_service
 	kill -TERM "$(cat "$PID_FILE")"

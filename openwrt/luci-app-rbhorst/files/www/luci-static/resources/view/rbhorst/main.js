@@ -24,7 +24,7 @@ function size(bytes) {
  */
 function summarise(status) {
 	if (!('cache' in status))
-		return [[_('State'), _('Not running. Turn it on below; if it stays off, see the system log.')]];
+		return [[_('State'), _('Not running. If it is enabled below, run "rbhorst doctor" over SSH.')]];
 
 	const devices = status.intercept.devices.filter((device) => device.ipv4 || device.ipv6);
 	return [
@@ -75,6 +75,8 @@ function addSwitch(section, title, help) {
 	const flag = section.option(form.Flag, 'enabled', title, help);
 	flag.default = '1';
 	flag.rmempty = false;
+	// A Flag knows only '1', and would save 'yes' back as off.
+	flag.cfgvalue = (id) => (/^(0|off|false|no|disabled)$/i.test(String(uci.get('rbhorst', id, 'enabled'))) ? '0' : '1');
 }
 
 /** @param {Disk[]} disks */
@@ -94,7 +96,7 @@ function buildForm(disks) {
 
 	const limit = cache.option(form.Value, 'size', _('Size'), _('Leave it empty for half of the free space.'));
 	limit.placeholder = '100G';
-	limit.validate = (_section, value) => /^(\d*\.?\d+ ?[MGT]i?B?)?$/i.test(value) || _('Give a number and a unit, such as 100G');
+	limit.validate = (_section, value) => /^(([1-9]\d*(\.\d+)? ?M|(?=[\d.]*[1-9])\d*\.?\d+ ?[GT])i?B?)?$/i.test(value) || _('Give a number and a unit, such as 100G');
 	return map;
 }
 
