@@ -20,7 +20,7 @@ run: build ## Start the agent; with no configuration it is a proxy and needs no 
 
 test: ## Run the tests with the race detector, the large ones at a tenth of their size
 	@scripts/deps.sh test
-	$(GO) test -race -short -count=1 -timeout 25m ./...
+	$(GO) test -race -short -p 1 -count=1 -timeout 25m ./...
 	node --test scripts/luci/view.test.js
 
 test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
@@ -29,7 +29,7 @@ test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
 
 test-all: test-32 ## Run the tests at full size
 	@scripts/deps.sh test
-	$(GO) test -race -count=1 -timeout 2h ./...
+	$(GO) test -race -p 1 -count=1 -timeout 2h ./...
 	node --test scripts/luci/view.test.js
 
 install: build ## Install the binary, its systemd unit and its completions under PREFIX

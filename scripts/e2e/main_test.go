@@ -1,11 +1,14 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"rbhorst/scripts/lab"
 )
@@ -28,11 +31,20 @@ func pcBuild() lab.Build {
 
 func TestMain(m *testing.M) {
 	var err error
-	if theLab, err = lab.Enter(lab.Release(), raceBuild(), pcBuild()); err != nil {
+	if theLab, err = lab.Enter(lab.Release(), raceBuild(), pcBuild()); err == nil {
+		err = workInMemory()
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 	os.Exit(m.Run())
+}
+
+// workInMemory keeps the tests' folders off the machine's disk. The agent goes
+// without a disk that is slow, so other programs' writes would turn hits into misses.
+func workInMemory() error {
+	return errors.Join(unix.Mount("tmpfs", "/dev/shm", "tmpfs", 0, ""), os.Setenv("TMPDIR", "/dev/shm"))
 }
 
 func lacks(t *testing.T, what string) {

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"rbhorst/scripts/lab"
 )
@@ -165,6 +166,11 @@ func TestTheProxyReachesNothingPrivateForOtherDevices(t *testing.T) {
 	device, router := h.proxied(h.Device, lab.RouterAddr), h.proxied(h.Router, "127.0.0.1")
 
 	contains(t, string(device.get(video).has(http.StatusForbidden).body), "list allow "+lab.DeviceAddr)
+	silent := h.connect(h.Device, lab.RouterAddr+":3128")
+	silent.SetReadDeadline(time.Now().Add(10 * time.Millisecond))
+	if n, _ := silent.Read(make([]byte, 1)); n > 0 {
+		t.Error("the refusal came before the request")
+	}
 	h.reload(lab.Intercepting + proxying + "\tlist allow '192.168.1.0/24'\n")
 	device.get(video).is(f)
 	h.proxied(h.Internet, lab.RouterWAN).get(video).has(http.StatusForbidden)

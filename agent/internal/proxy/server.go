@@ -52,6 +52,9 @@ func (s *Server) ServeProxy(ctx context.Context, l *net.TCPListener) {
 			c.serve()
 			return
 		}
+		// Clients take an answer that comes before their request for a fault.
+		allow(c.client, interceptedHeadTime)
+		_, _ = wire.ReadRequest(c.in.Reader)
 		c.refuse(http.StatusForbidden, "this device may not use the proxy: add 'list allow "+from.String()+"' to the proxy section")
 	})
 }
