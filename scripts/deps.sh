@@ -80,10 +80,13 @@ need_go() {
 	find "$tools/go" -name _go.mod -execdir cp _go.mod go.mod ';'
 }
 
+kernel_package() { apt-cache depends linux-image-amd64 2>/dev/null | sed -n 's/^ *Depends: //p' | head -n 1; }
+
 # The tests of power cuts boot Debian's kernel, for its real FAT32 and exFAT.
 need_kernel() {
 	[ ! -d "$tools/kernel" ] || return 0
-	package=$(apt-cache depends linux-image-amd64 2>/dev/null | sed -n 's/^ *Depends: //p' | head -n 1)
+	[ -n "$(kernel_package)" ] || as_root apt-get update -qq 2>/dev/null || true
+	package=$(kernel_package)
 	if [ -z "$package" ]; then
 		echo "apt knows no linux-image-amd64, so the tests of power cuts will be skipped." >&2
 		return
