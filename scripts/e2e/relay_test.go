@@ -168,6 +168,18 @@ func TestTheProxyKeepsItsOwnHeadersAndClientsApart(t *testing.T) {
 	equal(t, "what the server heard", await(t, "the request", heard), "/?q map[End:[2]] ")
 }
 
+func TestAConnectionToNoHostIsNotReusedForAnother(t *testing.T) {
+	h := newHome(t, proxying)
+	f := h.serve("/v.mp4", kib)
+	own, err := lab.NewOrigin(h.Router, ":80")
+	check(t, err)
+	defer own.Close()
+	own.Handle("/", lab.File{Size: kib})
+	router := h.proxied(h.Router, "127.0.0.1")
+	router.get("http://:80/").has(http.StatusOK) // an empty host is the router itself
+	router.get(video).is(f)
+}
+
 func TestBrokenIPv6FallsBackAsTheDeviceWould(t *testing.T) {
 	h := newHome(t)
 	f := h.serve("/v.mp4", mib)

@@ -62,9 +62,8 @@ func (l *Line) Take(ctx context.Context, route Route, mayBeTainted bool) (c *Con
 	c, l.idle = l.idle, nil
 	l.mu.Unlock()
 	if c != nil {
-		// A connection made before the device named a host went where it dialed.
-		unnamed := c.route.Host == "" && c.route.Addr == route.Addr
-		if (c.route == route || unnamed || c.from == route.Addr) && (mayBeTainted || !c.Tainted) && c.quiet() {
+		// One that goes where the device dialed suits it whatever host it names.
+		if (c.route == route || c.from == route.Addr) && (mayBeTainted || !c.Tainted) && c.quiet() {
 			return c, true, nil
 		}
 		c.Hangup()
