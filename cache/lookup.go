@@ -27,7 +27,7 @@ type voucher struct {
 // just vouched for.
 func (x *exchange) lookup(ctx context.Context) (o *store.Object, borrowed bool) {
 	trusted := x.find(x.key)
-	if !x.Dialed.IsValid() || trusted != nil && x.dialedRightly(ctx, trusted.Entry()) {
+	if !x.Dialed.IsValid() || trusted != nil && x.speaksFor(ctx, x.Dialed.Addr(), trusted.Entry()) {
 		return trusted, false
 	}
 	own := x.find(x.key.at(x.Dialed.Addr()))
@@ -72,13 +72,6 @@ func (x *exchange) locate(k key) (key, *store.Object) {
 	return k, other
 }
 
-// dialedRightly reports whether the device connected to the host that it names.
-// While DNS is down, the address that e came from still counts.
-func (x *exchange) dialedRightly(ctx context.Context, e *rules.Entry) bool {
-	verdict := x.verdict(ctx, x.Dialed.Addr())
-	return verdict == names.Confirmed || verdict == names.Unknown && e.From == x.Dialed.Addr()
-}
-
 func (x *exchange) verdict(ctx context.Context, addr netip.Addr) names.Verdict {
 	switch {
 	case !x.Dialed.IsValid():
@@ -89,7 +82,9 @@ func (x *exchange) verdict(ctx context.Context, addr netip.Addr) names.Verdict {
 	return x.cache.names.Check(ctx, x.key.host, addr)
 }
 
-// speaksFor reports whether a reply from addr may change e or add to its bytes.
+// speaksFor reports whether addr is e's origin: a device that dialed it may have e,
+// and a reply from it may change e or add to its bytes. While DNS is down, the
+// address that e came from still counts.
 func (x *exchange) speaksFor(ctx context.Context, addr netip.Addr, e *rules.Entry) bool {
 	if e.Unconfirmed {
 		return addr == e.From

@@ -107,14 +107,15 @@ func (e *exam) checkDisk(ctx context.Context) {
 		e.note(Warning, "cache", settings.CheckDir().Error())
 		return
 	}
+	mount, _ := mounts.Of(settings.Dir) // CheckDir reports a table that cannot be read
 	if err := settings.CheckDir(); err != nil {
 		e.note(Problem, "cache", err.Error())
-		if mount, _ := mounts.Of(settings.Dir); mount.IsSystem() {
+		if mount.IsSystem() {
 			e.adviseOnDisks(ctx)
 		}
 		return
 	}
-	if mount, _ := mounts.Of(settings.Dir); mount.ReadOnly && !mount.IsSystem() {
+	if mount.ReadOnly && !mount.IsSystem() {
 		e.note(Problem, "disk", mount.Point+disks.ReadOnlyAdvice)
 		return
 	}
@@ -142,10 +143,9 @@ func (e *exam) checkDisk(ctx context.Context) {
 	case unix.MSDOS_SUPER_MAGIC, unix.EXFAT_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC:
 		e.note(Warning, "cache", "a power cut can damage this filesystem, so every hit is hashed, which is slow on a router: format the disk as ext4")
 	case unix.JFFS2_SUPER_MAGIC, ubifsMagic, unix.OVERLAYFS_SUPER_MAGIC:
-		if !e.machine.IsOpenWrt() {
-			break
+		if e.machine.IsOpenWrt() {
+			e.note(Warning, "cache", "the folder is on the router's flash, which a cache wears out: move it to a USB disk")
 		}
-		e.note(Warning, "cache", "the folder is on the router's flash, which a cache wears out: move it to a USB disk")
 	}
 }
 

@@ -89,10 +89,10 @@ func (c *session) dialedRoute() origin.Route {
 }
 
 func (c *session) answer(req *wire.Request, route origin.Route) bool {
-	if req.Plain() && !c.loggedIn && !logsConnectionIn(req) {
+	c.loggedIn = c.loggedIn || logsConnectionIn(req)
+	if req.Plain() && !c.loggedIn {
 		return c.serveFromCache(req, route)
 	}
-	c.loggedIn = c.loggedIn || logsConnectionIn(req)
 	return c.relay(req, route)
 }
 

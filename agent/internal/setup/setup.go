@@ -28,8 +28,7 @@ const (
 	pollEvery     = 250 * time.Millisecond
 )
 
-// ErrDeclined says that the owner did not agree.
-var ErrDeclined = errors.New("stopped at your wish; rbhorst's configuration is unchanged")
+var errDeclined = errors.New("stopped at your wish; rbhorst's configuration is unchanged")
 
 // Choices are what the owner has decided already. The rest is found or proposed.
 type Choices struct{ Dir, Size, Device string }
@@ -55,7 +54,7 @@ type Result struct {
 func (w *Wizard) Run(ctx context.Context) (Result, error) {
 	if !w.Machine.Has(InitScript) || !w.Machine.IsOpenWrt() {
 		return Result{}, errors.New("setup is for OpenWrt with the rbhorst package installed: elsewhere, write " +
-			config.DefaultFile + " as the README shows, and check it with 'rbhorst doctor'")
+			config.DefaultFile + " as docs/installing.md shows, and check it with 'rbhorst doctor'")
 	}
 	text := []byte(w.Machine.Read(config.DefaultFile))
 	current, err := config.Parse(config.DefaultFile, text, config.User{Root: true})
@@ -106,7 +105,7 @@ func describeSize(size string) string {
 func (w *Wizard) ask(question string) error {
 	agreed, err := w.Confirm(question)
 	if err == nil && !agreed {
-		return ErrDeclined
+		return errDeclined
 	}
 	return err
 }
