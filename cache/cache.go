@@ -6,6 +6,9 @@
 // the open replies that viewers share (viewer.go, fill.go). [Cache.Fetch] takes
 // the same path with nobody watching.
 //
+// With a [Neighbourhood], other routers bring what a viewer is about to need
+// (swarm.go), and take what this one holds (offer.go).
+//
 // The cache opens no connections. Each request brings its own [Source].
 package cache
 
@@ -13,6 +16,7 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -32,6 +36,7 @@ type Config struct {
 	ScrubPeriod  time.Duration
 	Types        []string // patterns of media types to store at any size; "*" is every reply
 	Hosts        []HostRule
+	SharedTypes  []string // patterns of media types to exchange with neighbours, besides video and audio
 }
 
 // Environment is what the cache needs of the world, apart from its disk.
@@ -40,6 +45,10 @@ type Environment struct {
 	Built  time.Time                                                    // a clock before this has not been set
 	Lookup func(ctx context.Context, host string) ([]netip.Addr, error) // the router's own DNS
 	Log    *slog.Logger
+
+	// Origin returns a Source for a request that no client waits for. Only a cache
+	// with neighbours needs it, to check their bytes.
+	Origin func(*Request) Source
 }
 
 // A Cache is safe for concurrent use.
@@ -51,6 +60,8 @@ type Cache struct {
 	disk    *disk
 	fills   fills
 	misses  misses
+	swarms  swarms
+	auditor auditor
 	vouched *lru.Cache[voucher, struct{}]
 	buffers sync.Pool // of *[readSize]byte
 }
@@ -62,6 +73,8 @@ func New(config Config, env Environment) *Cache {
 	c.config.Store(&config)
 	c.fills.init()
 	c.misses.init()
+	c.swarms.init()
+	c.auditor.init(env.Origin)
 	c.vouched, _ = lru.New[voucher, struct{}](maxVouchers) // fails only for a size below one
 	c.buffers.New = func() any { return new([readSize]byte) }
 	c.disk = watchDisk(&c.config, &c.meter, env)
@@ -76,7 +89,21 @@ func (c *Cache) Configure(config Config) {
 }
 
 // Close saves the counters and leaves the disk ready for a quick start.
-func (c *Cache) Close() error { return c.disk.close() }
+func (c *Cache) Close() error {
+	c.Join(nil)
+	return c.disk.close()
+}
+
+// Folder returns the cache's folder, for other files that are too large or too
+// busy for the router's flash. It stops working when the disk goes, so nothing
+// is ever written beneath a mount point. It must not be closed.
+func (c *Cache) Folder() (*os.Root, error) {
+	s, err := c.disk.store()
+	if err != nil {
+		return nil, err
+	}
+	return s.Folder(), nil
+}
 
 // Status is the state of a cache.
 type Status struct {

@@ -16,17 +16,29 @@ type Counters struct {
 	FromCache  int64     `json:"from_cache_bytes"`  // sent to devices from the disk
 	FromOrigin int64     `json:"from_origin_bytes"` // sent to devices on their way to the disk
 	Passed     int64     `json:"passed_bytes"`      // sent to devices, and not for the cache
-	Fetched    int64     `json:"fetched_bytes"`     // taken from origins with no device waiting for them
+	Fetched    int64     `json:"fetched_bytes"`     // crossed the line with no device waiting for them
+
+	FromNeighbours int64 `json:"from_neighbours_bytes"` // sent to devices as they came from neighbours, over the line
+	FromLink       int64 `json:"from_link_bytes"`       // the same, over a link of their own
+	Uploaded       int64 `json:"uploaded_bytes"`        // sent to neighbours over the line
 }
 
 // Saved returns how many fewer bytes crossed the line than devices received.
-func (c Counters) Saved() int64 { return max(c.FromCache-c.Fetched, 0) }
+func (c Counters) Saved() int64 { return max(c.FromCache+c.FromLink-c.Fetched-c.Uploaded, 0) }
 
-func (c Counters) plus(other Counters) Counters {
-	c.FromCache += other.FromCache
-	c.FromOrigin += other.FromOrigin
-	c.Passed += other.Passed
-	c.Fetched += other.Fetched
+// Delivered returns how many bytes devices received.
+func (c Counters) Delivered() int64 {
+	return c.FromCache + c.FromOrigin + c.Passed + c.FromNeighbours + c.FromLink
+}
+
+func (c Counters) plus(times int64, other Counters) Counters {
+	c.FromCache += times * other.FromCache
+	c.FromOrigin += times * other.FromOrigin
+	c.Passed += times * other.Passed
+	c.Fetched += times * other.Fetched
+	c.FromNeighbours += times * other.FromNeighbours
+	c.FromLink += times * other.FromLink
+	c.Uploaded += times * other.Uploaded
 	return c
 }
 
@@ -37,9 +49,13 @@ func (c *Cache) Counters() Counters { return c.meter.read() }
 // as the body of a [Passed] reply or a tunnel's.
 func (c *Cache) CountPassed(n int64) { c.meter.passed.Add(n) }
 
+// CountUploaded adds bytes that went to a neighbour over the line.
+func (c *Cache) CountUploaded(n int64) { c.meter.uploaded.Add(n) }
+
 // A meter counts on top of what the disk last held.
 type meter struct {
 	fromCache, fromOrigin, passed, fetched atomic.Int64
+	fromNeighbours, fromLink, uploaded     atomic.Int64
 
 	mu    sync.Mutex
 	base  Counters
@@ -53,8 +69,9 @@ func (m *meter) read() Counters {
 }
 
 func (m *meter) total() Counters {
-	return m.base.plus(Counters{
+	return m.base.plus(1, Counters{
 		FromCache: m.fromCache.Load(), FromOrigin: m.fromOrigin.Load(), Passed: m.passed.Load(), Fetched: m.fetched.Load(),
+		FromNeighbours: m.fromNeighbours.Load(), FromLink: m.fromLink.Load(), Uploaded: m.uploaded.Load(),
 	})
 }
 
@@ -66,9 +83,7 @@ func (m *meter) load(s *store.Store, now time.Time) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.base = stored.plus(m.base).plus(Counters{
-		FromCache: -m.saved.FromCache, FromOrigin: -m.saved.FromOrigin, Passed: -m.saved.Passed, Fetched: -m.saved.Fetched,
-	})
+	m.base = stored.plus(1, m.base).plus(-1, m.saved)
 	m.saved = stored
 }
 

@@ -125,6 +125,9 @@ func (v *viewer) fetchAll(job Job) error {
 	case v.object.Entry().Live:
 		return errLive
 	}
+	if v.seat != nil && !v.seat.swarm.digestHolds(v.ctx) {
+		return cmp.Or(v.ctx.Err(), errRetracted)
+	}
 	if job.Pin {
 		if err := v.object.Pin(true); err != nil {
 			return err
@@ -141,7 +144,8 @@ func carryOver(from, to *store.Object) {
 	if from == to || from.Complete() {
 		return
 	}
-	if oldPath == newPath && from.Entry().SameVersion(to.Entry()) && (to.Entry().Gated || !from.Entry().Gated) {
+	// A neighbour's signature holds for one URL only.
+	if oldPath == newPath && from.Signers(byterange.Whole(-1)) == nil && from.Entry().SameVersion(to.Entry()) && (to.Entry().Gated || !from.Entry().Gated) {
 		stored, buffer := &storedReader{object: from}, make([]byte, readSize)
 		for {
 			n, err := stored.Read(buffer)

@@ -101,6 +101,9 @@ func (f *fill) save(p []byte, last bool) bool {
 	if last {
 		f.finish()
 	}
+	if last || at/store.BlockSize != f.written/store.BlockSize {
+		f.opener.cache.announce(o)
+	}
 	return true
 }
 

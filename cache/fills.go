@@ -55,6 +55,18 @@ func (fs *fills) bring(o *store.Object, span byterange.Span) bool {
 	return slices.ContainsFunc(fs.byObject[o], func(f *fill) bool { return f.owner == nil && f.reaches(gap) })
 }
 
+// overtake hangs up the fills that have fallen behind the stored bytes, for a
+// viewer may be waiting in one for an origin that is slow or silent.
+func (fs *fills) overtake(o *store.Object) {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	for _, f := range fs.byObject[o] {
+		if f.owner == nil && f.body != nil && f.turn != nil && !f.reaches(o.StoredUntil(f.rest)) {
+			_ = f.body.Close()
+		}
+	}
+}
+
 // next moves v to the best fill for its first missing byte, and returns its
 // next step. With eager, it opens a fill even while v has stored bytes to send.
 //

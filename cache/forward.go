@@ -31,10 +31,13 @@ type answer struct {
 
 func (x *exchange) ask(ctx context.Context, header http.Header) (*answer, error) {
 	asked := x.cache.now()
+	ctx, done := x.untilRescued(ctx)
 	r, err := x.Origin.Get(ctx, header)
+	done()
 	if err != nil {
 		return nil, err
 	}
+	x.gotPartial = r.Status == http.StatusPartialContent
 	return &answer{response: r, Exchange: rules.Exchange{
 		Request: x.Header, TokenRemoved: x.key.tokenRemoved,
 		Status: r.Status, Reply: r.Header, Length: r.Length,

@@ -20,6 +20,16 @@ type HostRule struct {
 	DropParams   []string
 	DropSegments []string
 	NeverStore   bool
+
+	NeverShare bool // neighbours neither give its files nor get them, nor hear of them
+	Publish    bool // its URLs are no secret, and may be listed as watched
+}
+
+func ruleFor(host string, hostRules []HostRule) HostRule {
+	if i := slices.IndexFunc(hostRules, func(r HostRule) bool { return matchesAny(r.Hosts, host) }); i >= 0 {
+		return hostRules[i]
+	}
+	return HostRule{}
 }
 
 // A key names a stored reply.
@@ -62,9 +72,9 @@ func newKey(scheme, authority, target string, hostRules []HostRule) (key, bool) 
 		return key{}, false
 	}
 	k := key{host: host, port: port}
-	if i := slices.IndexFunc(hostRules, func(r HostRule) bool { return matchesAny(r.Hosts, host) }); i >= 0 {
-		kept := hostRules[i].withoutTokens(target)
-		k.tokenRemoved, k.neverStore, target = kept != target, hostRules[i].NeverStore, kept
+	if rule := ruleFor(host, hostRules); rule.Hosts != nil {
+		kept := rule.withoutTokens(target)
+		k.tokenRemoved, k.neverStore, target = kept != target, rule.NeverStore, kept
 	}
 	if strings.Contains(host, ":") {
 		host = "[" + host + "]"

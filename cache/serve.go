@@ -42,7 +42,11 @@ type exchange struct {
 	fetching bool   // nobody is watching, and the file is wanted whatever its type
 	alias    string // the URL that a fetch began with
 
-	cookies []string // set by the origin in answer to this very client
+	cookies    []string // set by the origin in answer to this very client
+	gotPartial bool     // the origin has shown that it serves ranges
+	answered   bool     // the reply's head is settled
+	rescue     *rescue  // set once the origin is asked, if neighbours may stand in for it
+	standIn    *Offer   // set if one does
 }
 
 // Serve answers a request. It fails only if the origin does, with the error of
@@ -53,6 +57,21 @@ func (c *Cache) Serve(ctx context.Context, req *Request) (*Reply, error) {
 		return bypass(ctx, req, err)
 	}
 	return x.serve(ctx)
+}
+
+// serve turns to the neighbours if the origin cannot be reached.
+func (x *exchange) serve(ctx context.Context) (*Reply, error) {
+	reply, err := x.answer(ctx)
+	if x.answered = true; x.rescue == nil {
+		return reply, err
+	}
+	defer x.rescue.stop()
+	if err != nil {
+		if rescued := x.fromNeighbours(ctx); rescued != nil {
+			return rescued, nil
+		}
+	}
+	return reply, err
 }
 
 // begin fails, with the reason, for a request that the cache stays out of.
@@ -78,7 +97,8 @@ func (c *Cache) begin(req *Request) (x *exchange, err error) {
 	return x, nil
 }
 
-func (x *exchange) serve(ctx context.Context) (*Reply, error) {
+// answer makes the reply from the disk and the origin.
+func (x *exchange) answer(ctx context.Context) (*Reply, error) {
 	o, borrowed := x.lookup(ctx)
 	if x.Method == http.MethodGet && !x.begun(o) {
 		// Whoever came first may be about to store just these bytes, or may have
@@ -149,14 +169,15 @@ func (x *exchange) begun(o *store.Object) bool {
 		return o.Complete() || !e.Live && span == byterange.Whole(e.Length) && x.cache.fills.bring(o, span)
 	}
 	return o.StoredUntil(span) > span.Start || span.Len() == 0 ||
-		o.MissingUntil(span, minRun) < span.End || x.cache.fills.bring(o, span)
+		o.MissingUntil(span, minRun) < span.End || x.cache.fills.bring(o, span) || x.cache.swarms.bring(o, span)
 }
 
 // complete answers from a copy that lacks some of the bytes. Their request goes
 // out before the reply starts: a changed file can then still be sent whole.
 func (x *exchange) complete(ctx context.Context, o *store.Object, fresh bool) (*Reply, error) {
 	span, _ := x.span(o.Entry())
-	if fresh && x.ranged && x.wants.OpenEnded() && o.StoredUntil(span)-span.Start > farGap {
+	gapIsFar := x.ranged && x.wants.OpenEnded() && o.StoredUntil(span)-span.Start > farGap
+	if fresh && (gapIsFar || x.cache.swarms.bring(o, span)) {
 		return x.compose(ctx, o, status{forwarded: "partial"}), nil
 	}
 	v := x.newViewer(ctx, o, span)

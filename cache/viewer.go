@@ -28,6 +28,9 @@ type viewer struct {
 	alone     bool // it uses neither the disk nor others' fills
 	impatient bool // it waits for no more answers to others' requests
 
+	sentStored bool // so some of what it sent may be a neighbour's
+
+	seat     *seat // in the object's swarm, if neighbours may help
 	resume   resumption
 	progress func() // called after every step
 	unsaved  bool   // it has read bytes that were not stored
@@ -57,6 +60,9 @@ func (v *viewer) close() {
 	if v.fill != nil {
 		v.cache.fills.leave(v.fill)
 	}
+	if v.seat != nil {
+		v.seat.leave()
+	}
 	v.object.Touch()
 	v.object.Release()
 	v.object, v.fill = nil, nil
@@ -83,6 +89,9 @@ func (v *viewer) gapFrom(start int64) byterange.Span {
 	if !v.alone {
 		gap.End = max(v.object.MissingUntil(gap, minRun), start+1)
 	}
+	if !v.alone && v.seat != nil {
+		gap.End = v.seat.swarm.unofferedUntil(gap)
+	}
 	return gap
 }
 
@@ -99,17 +108,17 @@ func (v *viewer) writeTo(w io.Writer) (sent int64, err error) {
 	if v.resume.sent != nil {
 		w = io.MultiWriter(w, v.resume.sent)
 	}
-	start := v.rest.Start
+	start, retractions := v.rest.Start, v.object.Retractions()
+	defer func() { v.noteView(sent) }()
+	v.cache.swarms.admit(v)
 	for err == nil && v.rest.Len() > 0 {
-		switch next := v.cache.fills.next(v, false); {
-		case next.open:
-			err = v.reopen()
-		case next.read:
-			err = v.sendFromFill(w)
-		case next.wait != nil:
-			v.await(next)
-		case next.storedUntil > v.rest.Start:
-			err = v.sendStored(w, next.storedUntil)
+		waited := v.seat != nil && v.awaitNeighbours()
+		switch {
+		case v.object.Retractions() != retractions && v.sentStored:
+			err = errRetracted
+		case !waited:
+			retractions = v.object.Retractions()
+			err = v.advance(w)
 		}
 		if err == nil && v.rest.Len() > 0 {
 			err = v.ctx.Err()
@@ -119,6 +128,21 @@ func (v *viewer) writeTo(w io.Writer) (sent int64, err error) {
 		}
 	}
 	return v.rest.Start - start, err
+}
+
+func (v *viewer) advance(w io.Writer) error {
+	switch next := v.cache.fills.next(v, false); {
+	case next.open:
+		defer v.cache.swarms.admit(v) // the origin may only now show that it serves ranges
+		return v.reopen()
+	case next.read:
+		return v.sendFromFill(w)
+	case next.wait != nil:
+		v.await(next)
+	case next.storedUntil > v.rest.Start:
+		return v.sendStored(w, next.storedUntil)
+	}
+	return nil
 }
 
 func (v *viewer) await(next step) {
@@ -144,12 +168,16 @@ func (v *viewer) sendStored(w io.Writer, until int64) error {
 		return nil
 	}
 	defer section.Close()
+	v.sentStored = true
 	if v.fetching && v.resume.sent == nil {
 		v.rest.Start += section.Len()
 		return nil
 	}
 	n, err := section.WriteTo(w)
 	v.rest.Start += n
+	if v.seat != nil && !v.fetching {
+		n -= v.seat.swarm.deliver(n)
+	}
 	if !v.fetching {
 		v.cache.meter.fromCache.Add(n)
 	}
@@ -165,8 +193,11 @@ func (v *viewer) sendFromFill(w io.Writer) error {
 	buffer, _ := v.cache.buffers.Get().(*[readSize]byte)
 	defer v.cache.buffers.Put(buffer)
 
-	f := v.fill
+	f, began := v.fill, time.Now()
 	p, readErr := f.read(v.ctx, buffer[:])
+	if v.seat != nil {
+		v.seat.swarm.timeOrigin(len(p), time.Since(began))
+	}
 	got := byterange.Span{Start: f.rest.Start, End: f.rest.Start + int64(len(p))}
 	last := errors.Is(readErr, io.EOF)
 	saved := f.save(p, last)

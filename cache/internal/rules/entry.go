@@ -51,6 +51,10 @@ type Entry struct {
 	// They are never revalidated: that would keep the damage for good.
 	Unframed bool `json:"unframed,omitempty"`
 
+	// Disputed entries failed the origin's digest with neighbours' bytes in them,
+	// and come from the origin alone.
+	Disputed bool `json:"disputed,omitempty"`
+
 	// Alias is the URL whose redirects led a fetch here.
 	Alias string `json:"alias,omitempty"`
 }

@@ -90,6 +90,9 @@ func (s *Store) putCleanStop() error {
 	return s.writeSmallFile(cleanStopFile, text)
 }
 
+// Folder returns the open folder, for files that are not the store's.
+func (s *Store) Folder() *os.Root { return s.root }
+
 // Counters returns what SaveCounters last wrote, or nothing.
 func (s *Store) Counters() []byte {
 	text, _ := s.readSmallFile(countersFile) // lost counters start again from zero

@@ -9,7 +9,7 @@ import (
 )
 
 // maxJournal bounds the memory that one object's description can take. It is
-// enough for 200 GiB of blocks.
+// enough for 200 GiB of blocks, or 80 GiB of neighbours' blocks.
 const maxJournal = 16 << 20
 
 // A journal is the state of an object's .meta file: its description and the

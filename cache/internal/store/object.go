@@ -21,6 +21,8 @@ type Object struct {
 	entry   atomic.Pointer[rules.Entry]
 	tenancy tenancy
 
+	retractions atomic.Int32
+
 	// Changing pieces takes both the shard's lock and mu, so that reading them
 	// takes either one, and never has to wait for the disk.
 	mu     sync.RWMutex

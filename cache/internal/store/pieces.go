@@ -17,6 +17,8 @@ type piece struct {
 	sum     [sha256.Size]byte
 	growing hash.Hash // in place of sum, while bytes are still being added
 	checked bool      // the disk is known to hold what was hashed
+
+	signature *Signature // nil if all its bytes came from the origin
 }
 
 func (p *piece) digest() [sha256.Size]byte {

@@ -43,6 +43,9 @@ func (s Section) CopyInto(p []byte) (int, error) {
 	return s.file.ReadAt(p[:min(int64(len(p)), s.length)], s.offset)
 }
 
+// Reader reads the section from its start, as often as it is called.
+func (s Section) Reader() *io.SectionReader { return io.NewSectionReader(s.file, s.offset, s.length) }
+
 // Close releases the section's file.
 func (s Section) Close() { _ = s.file.Close() }
 
@@ -168,6 +171,10 @@ func (o *Object) check(f *os.File, i int) bool {
 func (o *Object) drop(from, to int) {
 	o.store.damaged.Add(o.pieces[from:to].bytes())
 	o.editPieces(func() { o.pieces = slices.Delete(o.pieces, from, to) })
+	o.recordLoss()
+}
+
+func (o *Object) recordLoss() {
 	o.journal.outdated = true
 	if o.record() != nil && !o.store.table.isRetired(o.gen) {
 		o.store.unlinkMeta(o.id) // better no record than one that vouches for these bytes

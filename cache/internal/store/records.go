@@ -22,12 +22,14 @@ const (
 	identityRecord    = 'I'
 	descriptionRecord = 'D'
 	pieceRecord       = 'P'
+	signedRecord      = 'S'
 
 	recordHead = 1 + 4
 	recordTail = 4
 
 	identitySize = 1 + len(ID{}) + 8
 	pieceSize    = 8 + 4 + 8 + 8 + sha256.Size
+	signedSize   = pieceSize + len(Signer{}) + len(Signature{}.Value)
 )
 
 // A recordWriter encodes the records that continue a journal.
@@ -70,7 +72,12 @@ func (w *recordWriter) piece(p piece, epoch uint64, stamp int64) {
 	payload = binary.BigEndian.AppendUint32(payload, uint32(p.Len()))
 	payload = binary.BigEndian.AppendUint64(payload, epoch)
 	payload = binary.BigEndian.AppendUint64(payload, uint64(stamp))
-	w.add(pieceRecord, append(payload, p.sum[:]...))
+	payload = append(payload, p.sum[:]...)
+	if p.signature == nil {
+		w.add(pieceRecord, payload)
+	} else {
+		w.add(signedRecord, slices.Concat(payload, p.signature.Signer[:], p.signature.Value[:]))
+	}
 }
 
 // decode reads records up to the first that is torn or makes no sense, and
@@ -112,17 +119,22 @@ func (o *Object) apply(kind byte, payload []byte) bool {
 		}
 		return ok
 	case pieceRecord:
-		return len(payload) == pieceSize && o.applyPiece(payload)
+		return len(payload) == pieceSize && o.applyPiece(payload, nil)
+	case signedRecord:
+		return len(payload) == signedSize &&
+			o.applyPiece(payload, &Signature{Signer(payload[pieceSize:]), [64]byte(payload[pieceSize+len(Signer{}):])})
 	}
 	return false
 }
 
-func (o *Object) applyPiece(payload []byte) bool {
+func (o *Object) applyPiece(payload []byte, signature *Signature) bool {
 	start := int64(binary.BigEndian.Uint64(payload))
 	p := piece{
 		Span:    byterange.Span{Start: start, End: start + int64(binary.BigEndian.Uint32(payload[8:]))},
 		checked: binary.BigEndian.Uint64(payload[12:]) == o.store.epoch,
 		sum:     [sha256.Size]byte(payload[28:]),
+
+		signature: signature,
 	}
 	if start < 0 || p.End <= start || p.End > around(start, BlockSize).End {
 		return false

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"io"
@@ -21,7 +22,11 @@ var (
 
 // Write stores p at offset, skipping what is there already. The bytes can be
 // read at once; they outlast a restart when their block is full or sealed.
-func (o *Object) Write(p []byte, offset int64) error {
+func (o *Object) Write(p []byte, offset int64) error { return o.WriteSigned(p, offset, nil) }
+
+// WriteSigned is Write for a neighbour's bytes. The signature must vouch for them,
+// and for what their block holds before them.
+func (o *Object) WriteSigned(p []byte, offset int64, signature *Signature) error {
 	s := o.store
 	if !s.space.awaitRoom(int64(len(p))) {
 		return ErrFull
@@ -37,7 +42,7 @@ func (o *Object) Write(p []byte, offset int64) error {
 		defer s.copies.Put(own)
 		for rest, at := *own, offset; len(rest) > 0; {
 			n := min(int64(len(rest)), around(at, BlockSize).End-at)
-			if err := o.writeInBlock(rest[:n], at); err != nil {
+			if err := o.writeInBlock(rest[:n], at, signature); err != nil {
 				return err
 			}
 			rest, at = rest[n:], at+n
@@ -51,7 +56,7 @@ func (o *Object) Seal(offset int64) {
 	_ = o.change(func() error { return o.sealAt(offset) }) // unsealed bytes are only fetched again
 }
 
-func (o *Object) writeInBlock(p []byte, offset int64) error {
+func (o *Object) writeInBlock(p []byte, offset int64, signature *Signature) error {
 	span := byterange.Span{Start: offset, End: offset + int64(len(p))}
 	if o.pieces.runEnd(span) == span.End {
 		return nil
@@ -65,12 +70,12 @@ func (o *Object) writeInBlock(p []byte, offset int64) error {
 	info, err := f.Stat()
 	if err == nil {
 		o.reconcile(chunk, info)
-		err = o.fillGaps(f, info, p, span)
+		err = o.fillGaps(f, info, p, span, signature)
 	}
 	return errors.Join(err, o.store.noteWrite(f.Close()))
 }
 
-func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange.Span) error {
+func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange.Span, signature *Signature) error {
 	for at := o.pieces.runEnd(span); at < span.End; at = o.pieces.runEnd(byterange.Span{Start: at, End: span.End}) {
 		gap := byterange.Span{Start: at, End: span.End}
 		next := o.pieces.search(at)
@@ -78,6 +83,12 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 			gap.End = min(gap.End, o.pieces[next].Start)
 		}
 		grows := next > 0 && o.pieces[next-1].growing != nil && o.pieces[next-1].End == at && at%BlockSize != 0
+		if grows && o.pieces[next-1].signature != signature {
+			grows = false
+			if err := o.sealAt(at); err != nil {
+				return err
+			}
+		}
 		if !grows && int64(len(o.pieces)) > maxLoosePieces+max(o.Entry().Length, at)/BlockSize {
 			return errFragmented
 		}
@@ -94,7 +105,7 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 		if err != nil {
 			return err
 		}
-		if err := o.addBytes(gap, data, next, grows); err != nil {
+		if err := o.addBytes(gap, data, next, grows, signature); err != nil {
 			return err
 		}
 	}
@@ -103,12 +114,12 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 
 // addBytes makes written bytes part of the piece before index next, if that
 // one grows, or else of a new piece.
-func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool) error {
+func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool, signature *Signature) error {
 	i := next - 1
 	o.editPieces(func() {
 		if !grows {
 			i = next
-			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true})
+			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true, signature: signature})
 		}
 		o.pieces[i].End = gap.End
 	})
@@ -157,11 +168,13 @@ func (o *Object) joinBlock(offset int64) (piece, bool) {
 		return piece{}, false
 	}
 	defer f.Close()
-	whole := sha256.New()
+	whole, joined := sha256.New(), piece{Span: block, checked: true}
 	for _, p := range o.pieces[from:to] {
 		if !p.matches(io.TeeReader(p.section(f), whole)) {
 			return piece{}, false
 		}
+		joined.signature = cmp.Or(p.signature, joined.signature) // the last one covers those before it
 	}
-	return piece{Span: block, sum: [sha256.Size]byte(whole.Sum(nil)), checked: true}, true
+	joined.sum = [sha256.Size]byte(whole.Sum(nil))
+	return joined, true
 }

@@ -1,0 +1,65 @@
+package rules
+
+import (
+	"crypto/md5"
+	"crypto/sha256"
+	"crypto/sha512"
+	"encoding/base64"
+	"fmt"
+	"hash"
+	"maps"
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// Public reports whether e is what the origin gives to anyone on the internet,
+// and can be put together from parts.
+func (e *Entry) Public() bool {
+	return e.Joinable() && e.Length > 0 && !e.alwaysAsks() && !e.Unconfirmed && !e.Internal && !e.Disputed
+}
+
+// Anonymous reports whether nothing in a request says who is asking, or that the
+// reply is for them alone.
+func Anonymous(request http.Header) bool { return !hasCredentials(request) && !NoStore(request) }
+
+// Version is equal on two routers just if their bytes may be joined. It says
+// nothing to someone who does not know the URL.
+func (e *Entry) Version() [sha256.Size]byte {
+	return sha256.Sum256(fmt.Appendf(nil, "%s\n%s\n%d\n%s\n%s",
+		e.URL, e.Validator, e.Length, e.Header.Get("Content-Encoding"), e.Variant))
+}
+
+// OfContent returns those of a reply's headers that describe the file, if they
+// are well-formed. The others might speak of the home that asked.
+func OfContent(reply http.Header) http.Header {
+	kept := maps.Clone(reply)
+	maps.DeleteFunc(kept, func(name string, values []string) bool {
+		return !describesContent(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, " "))
+	})
+	return kept
+}
+
+// Digest returns the origin's digest of the whole file and a new hash of its
+// kind, or nil. It knows RFC 9530, RFC 3230 and Google Cloud Storage.
+func (e *Entry) Digest() (hash.Hash, []byte) {
+	for _, kind := range []struct {
+		name string
+		hash func() hash.Hash
+	}{{"sha-256", sha256.New}, {"sha-512", sha512.New}, {"md5", md5.New}} {
+		for _, header := range [...]string{"Repr-Digest", "Digest", "X-Goog-Hash"} {
+			for item := range strings.SplitSeq(strings.Join(e.Header[header], ","), ",") {
+				name, value, _ := strings.Cut(strings.TrimSpace(item), "=")
+				sum, err := base64.StdEncoding.DecodeString(strings.Trim(value, ":"))
+				if h := kind.hash(); err == nil && strings.EqualFold(name, kind.name) && len(sum) == h.Size() {
+					return h, sum
+				}
+			}
+		}
+	}
+	return nil, nil
+}
+
+// ServesRanges reports whether the origin has said that it does.
+func (e *Entry) ServesRanges() bool { return strings.EqualFold(e.Header.Get("Accept-Ranges"), "bytes") }

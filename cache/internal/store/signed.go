@@ -1,0 +1,105 @@
+package store
+
+import (
+	"crypto/sha256"
+	"slices"
+
+	"rbhorst/cache/internal/byterange"
+)
+
+// A Signer is the public key of a router that took a block from the origin.
+type Signer [32]byte
+
+// A Signature came with a neighbour's bytes. The store keeps it, and does not
+// check it.
+type Signature struct {
+	Signer Signer
+	Value  [64]byte
+}
+
+// ID returns the object's name.
+func (o *Object) ID() ID { return o.id }
+
+// BlockAround returns the block that offset lies in. The length must be known.
+func (o *Object) BlockAround(offset int64) byterange.Span {
+	block := around(offset, BlockSize)
+	block.End = min(block.End, o.Entry().Length)
+	return block
+}
+
+// WholeBlock returns the hash of a block that is stored whole, and its signature
+// unless every byte of it came from the origin.
+func (o *Object) WholeBlock(block byterange.Span) (sum [sha256.Size]byte, signature *Signature, ok bool) {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	i := o.pieces.search(block.Start)
+	if i == len(o.pieces) || o.pieces[i].Span != block || o.pieces[i].growing != nil {
+		return sum, nil, false
+	}
+	return o.pieces[i].sum, o.pieces[i].signature, true
+}
+
+// WholeBlocks returns the first runs of blocks that WholeBlock would give.
+func (o *Object) WholeBlocks(limit int) (runs []byterange.Span) {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	for _, p := range o.pieces {
+		switch last := len(runs) - 1; {
+		case p.growing != nil || p.Span != o.BlockAround(p.Start):
+		case last >= 0 && runs[last].End == p.Start:
+			runs[last].End = p.End
+		case len(runs) == limit:
+			return runs
+		default:
+			runs = append(runs, p.Span)
+		}
+	}
+	return runs
+}
+
+// Signers returns who signed any of the stored bytes in span, each once.
+func (o *Object) Signers(span byterange.Span) (signers []Signer) {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	from, to := o.pieces.overlapping(span)
+	for _, p := range o.pieces[from:to] {
+		if p.signature != nil && !slices.Contains(signers, p.signature.Signer) {
+			signers = append(signers, p.signature.Signer)
+		}
+	}
+	return signers
+}
+
+// Retract drops the bytes that a signer vouched for.
+func (o *Object) Retract(signer Signer) error {
+	return o.store.locked(o.id, func() error {
+		signed := func(p piece) bool { return p.signature != nil && p.signature.Signer == signer }
+		if slices.ContainsFunc(o.pieces, signed) {
+			o.editPieces(func() {
+				o.pieces = slices.DeleteFunc(o.pieces, signed)
+				o.retractions.Add(1)
+			})
+			o.recordLoss()
+		}
+		return nil
+	})
+}
+
+// Retractions counts the calls of Retract that dropped something. A reply that
+// has sent stored bytes cannot be trusted once it has risen.
+func (o *Object) Retractions() int32 { return o.retractions.Load() }
+
+// Recheck hashes the piece at offset, and drops it if it has changed.
+func (o *Object) Recheck(offset int64) {
+	_ = o.change(func() error { // the scrub finds what this cannot
+		f, err := o.openChunk(offset / chunkSize)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		if i := o.pieces.search(offset); i < len(o.pieces) && o.pieces[i].Start <= offset {
+			o.check(f, i)
+		}
+		return nil
+	})
+}

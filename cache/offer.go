@@ -1,0 +1,152 @@
+package cache
+
+import (
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"io"
+	"net/http"
+	"time"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/proof"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+// MaxRuns is the most runs of blocks that a Holding lists.
+const MaxRuns = 256
+
+// Why a neighbour gets nothing.
+var (
+	ErrNotShared    = errors.New("the file is not here, or not for neighbours")
+	ErrOtherVersion = errors.New("another version of the file is here")
+	errNoBlock      = errors.New("that is not part of a stored block")
+)
+
+// shared returns the object that neighbours may have under a name, held.
+func (c *Cache) shared(name Name, version Version) (*store.Object, error) {
+	s, err := c.disk.store()
+	if err != nil {
+		return nil, err
+	}
+	o, err := s.Get(name)
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		return nil, ErrNotShared
+	case err != nil:
+		return nil, err
+	case !c.config.Load().shares(o):
+		err = ErrNotShared
+	case version != Version{} && version != o.Entry().Version():
+		err = ErrOtherVersion
+	default:
+		return o, nil
+	}
+	o.Release()
+	return nil, err
+}
+
+// Holding says what a neighbour can have of a file. For the zero Version it is
+// of whichever is stored, with its Description if it is fresh.
+func (c *Cache) Holding(name Name, version Version) (Holding, error) {
+	o, err := c.shared(name, version)
+	if err != nil {
+		return Holding{}, err
+	}
+	defer o.Release()
+	e := o.Entry()
+	h := Holding{Version: e.Version(), Blocks: o.WholeBlocks(MaxRuns)}
+	if version == (Version{}) && e.Fresh(http.Header{}, c.now()) {
+		age, _ := e.Age(c.now())
+		h.Description = &Description{e.Length, e.Validator, rules.OfContent(e.Header), age, e.Lifetime}
+	}
+	return h, nil
+}
+
+// Send returns a block's proof and then the bytes of span, which lies in that
+// block. The block is hashed first. If it came from the origin, key signs it;
+// otherwise it goes with the signature that it came with. It does not count as a
+// use: what the household keeps is not up to its neighbours.
+func (c *Cache) Send(name Name, version Version, span Span, key ed25519.PrivateKey) (io.ReadCloser, error) {
+	o, err := c.shared(name, version)
+	if err != nil {
+		return nil, err
+	}
+	defer o.Release() // an open file outlasts its object
+	block := o.BlockAround(span.Start)
+	if span.Start < 0 || span.End <= span.Start || span.End > block.End {
+		return nil, errNoBlock
+	}
+	section, p, err := c.prove(o, block, key)
+	if err != nil {
+		return nil, err
+	}
+	content := io.NewSectionReader(section.Reader(), span.Start-block.Start, span.Len())
+	return sending{io.MultiReader(bytes.NewReader(p.Bytes()), content), section}, nil
+}
+
+type sending struct {
+	io.Reader
+	section store.Section
+}
+
+func (s sending) Close() error {
+	s.section.Close()
+	return nil
+}
+
+func (c *Cache) prove(o *store.Object, block Span, key ed25519.PrivateKey) (store.Section, *proof.Proof, error) {
+	sum, signature, whole := o.WholeBlock(block)
+	m := c.swarms.current()
+	if !whole || m == nil || signature != nil && m.Standing(signature.Signer) == Banned {
+		return store.Section{}, nil, errNoBlock
+	}
+	section, err := o.Open(block)
+	if err != nil {
+		return section, nil, err
+	}
+	buffer, _ := c.buffers.Get().(*[readSize]byte)
+	defer c.buffers.Put(buffer)
+	p, err := proof.Of(proof.Subject{Version: o.Entry().Version(), Block: block}, section.Reader(), buffer[:])
+	switch {
+	case err != nil:
+	case p.Sum() != sum:
+		o.Recheck(block.Start)
+		err = store.ErrDamaged
+	case signature == nil:
+		p.Sign(key)
+	default:
+		// The origin may have finished the block, with other bytes than were signed.
+		if p.Signature = *signature; !p.Valid() {
+			err = errors.Join(proof.ErrMismatch, o.Retract(signature.Signer))
+		}
+	}
+	if err != nil {
+		section.Close()
+	}
+	return section, p, err
+}
+
+// Review drops every block whose signer is banned, and reports each file that is
+// left for neighbours.
+func (c *Cache) Review(ctx context.Context, banned func(Signer) bool, report func(name Name, used time.Time)) error {
+	s, err := c.disk.store()
+	if err != nil {
+		return err
+	}
+	return s.Walk(ctx, func(l store.Listing) error {
+		for _, signer := range l.Signers(byterange.Whole(-1)) {
+			if banned(signer) {
+				if err := l.Retract(signer); err != nil {
+					return err
+				}
+			}
+		}
+		if c.config.Load().shares(l.Object) && l.WholeBlocks(1) != nil {
+			report(l.ID(), l.Used)
+		}
+		return nil
+	})
+}

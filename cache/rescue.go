@@ -1,0 +1,116 @@
+package cache
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"sync"
+	"time"
+
+	"rbhorst/cache/internal/names"
+	"rbhorst/cache/internal/rules"
+)
+
+// A rescue is the search for a trusted neighbour's fresh copy, for a request
+// whose origin cannot be reached.
+type rescue struct {
+	begin func() // only the first call counts
+	stop  context.CancelFunc
+	found context.Context // ends when offer and entry are set
+	over  context.Context // ends with the search
+
+	offer Offer
+	entry *rules.Entry
+}
+
+// untilRescued returns the context for a request to the origin. It ends if the
+// origin stays silent and a neighbour can answer in its place.
+func (x *exchange) untilRescued(ctx context.Context) (_ context.Context, done func()) {
+	if x.rescue == nil && !x.answered {
+		x.rescue = x.newRescue(ctx)
+	}
+	if x.rescue == nil || x.answered {
+		return ctx, func() {}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	timer, stop := time.AfterFunc(standInAfter, x.rescue.begin), context.AfterFunc(x.rescue.found, cancel)
+	return ctx, func() { timer.Stop(); stop(); cancel() }
+}
+
+// newRescue is nil for a request that might not be for public video. The origin
+// has not said what it is, and neighbours are not to hear of other URLs.
+func (x *exchange) newRescue(ctx context.Context) *rescue {
+	m := x.cache.swarms.current()
+	if m == nil || !x.mayAskNeighbours() || !rules.Anonymous(x.Header) || !rules.IsMediaFile(x.key.url) ||
+		x.key.tokenRemoved || ruleFor(x.key.host, x.config.Hosts).NeverShare {
+		return nil
+	}
+	r := &rescue{}
+	var found context.CancelFunc
+	r.over, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	r.found, found = context.WithCancel(context.Background())
+	var first sync.Once
+	r.begin = sync.OnceFunc(func() {
+		go func() {
+			defer r.stop()
+			if x.verdict(r.over, x.Dialed.Addr()) == names.Denied {
+				return
+			}
+			m.Find(r.over, x.key.id(), Version{}, func(offer Offer) {
+				if e := x.entryFrom(&offer); e != nil && m.Standing(offer.Router) == Trusted {
+					first.Do(func() { r.offer, r.entry = offer, e; found() })
+				}
+			})
+		}()
+	})
+	return r
+}
+
+// entryFrom returns the entry that an offer describes, if it can answer the request.
+func (x *exchange) entryFrom(offer *Offer) *rules.Entry {
+	d := offer.Description
+	if d == nil || d.Age < 0 {
+		return nil
+	}
+	e := &rules.Entry{
+		URL: x.key.url, Header: rules.OfContent(d.Header), Status: http.StatusOK, Length: d.Length, Validator: d.Validator,
+		Received: x.cache.now(), InitialAge: d.Age, Lifetime: d.Lifetime, Family: rand.Text(), From: x.Dialed.Addr(),
+	}
+	e.Variant = e.VariantOf(x.Header)
+	if span, _ := x.span(e); !e.Public() || !e.Wanted(x.config.SharedTypes) || !e.Fresh(x.Header, e.Received) ||
+		e.Version() != offer.Version || !offer.has(span) {
+		return nil
+	}
+	return e
+}
+
+// fromNeighbours returns a reply of their copy, or nil.
+func (x *exchange) fromNeighbours(ctx context.Context) *Reply {
+	r := x.rescue
+	if ctx.Err() != nil {
+		return nil
+	}
+	r.begin()
+	select {
+	case <-r.found.Done():
+	case <-r.over.Done():
+	case <-ctx.Done():
+	case <-time.After(patience):
+	}
+	if r.found.Err() == nil {
+		return nil
+	}
+	// What the origin has told this router outranks a neighbour's word.
+	o, err := x.store.Put(x.key.id(), r.entry, func(old *rules.Entry) bool {
+		return !old.Public() || old.Version() == r.offer.Version || old.Fresh(http.Header{}, x.cache.now())
+	})
+	if err != nil {
+		return nil
+	}
+	defer o.Release()
+	if !x.config.shares(o) || o.Entry().Version() != r.offer.Version {
+		return nil
+	}
+	x.standIn = &r.offer
+	return x.compose(ctx, o, status{forwarded: "uri-miss", stored: true, detail: "origin-down"})
+}

@@ -1,0 +1,110 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"rbhorst/cache/internal/proof"
+	"rbhorst/cache/internal/store"
+)
+
+var errSignerUnfit = errors.New("the block's signer does not count for this file")
+
+// A taking is the transfer that keeps one claim. No byte of it is stored before
+// it is verified.
+type taking struct {
+	*swarm
+	claim *claim
+	offer *Offer
+	span  Span
+	asker *Request
+	needs Standing
+}
+
+func (t *taking) run(ctx context.Context) error {
+	body, err := t.offer.Get(ctx, t.span)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	p, err := proof.Read(proof.Subject{Version: t.version, Block: t.claim.block}, body)
+	if errors.Is(err, proof.ErrForged) {
+		t.world.Ban(t.offer.Router, "it sent a block with a false signature")
+	}
+	if err != nil {
+		return err
+	}
+	if t.world.Standing(p.Signer) < t.needs {
+		return errSignerUnfit
+	}
+
+	buffer, _ := t.cache.buffers.Get().(*[readSize]byte)
+	defer t.cache.buffers.Put(buffer)
+	verifier := p.Verifier()
+	if err := t.verifyStored(verifier, p.Signer, buffer[:]); err != nil {
+		return err
+	}
+	signature := p.Signature // a copy, for the store not to keep the hashes alive
+	err = t.receive(body, verifier, &signature, buffer[:])
+	if t.world.Standing(p.Signer) == Banned { // meanwhile, and what it signed was dropped too soon
+		return errors.Join(errSignerUnfit, t.object.Retract(p.Signer))
+	}
+	if err == nil {
+		t.cache.announce(t.object)
+		t.spotCheck(p.Signer)
+	}
+	return err
+}
+
+// verifyStored holds what the block has already against the signed hashes. Where
+// that came from the origin, it is a spot check that costs nothing.
+func (t *taking) verifyStored(verifier *proof.Verifier, signer Signer, buffer []byte) error {
+	stored := &storedReader{object: t.object, offset: t.claim.block.Start}
+	for stored.offset < t.span.Start {
+		n, err := io.ReadFull(stored, buffer[:min(int64(len(buffer)), t.span.Start-stored.offset)])
+		if err != nil {
+			return err
+		}
+		if err := verifier.Verify(buffer[:n]); err != nil {
+			t.object.Recheck(stored.offset - 1) // it may be our own disk that is wrong
+			before := Span{Start: t.claim.block.Start, End: stored.offset}
+			if t.object.Signers(before) == nil && t.object.StoredUntil(before) == before.End {
+				t.convict(signer, contradicted)
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *taking) receive(body io.Reader, verifier *proof.Verifier, signature *store.Signature, buffer []byte) error {
+	rest := t.span
+	defer func() { t.object.Seal(rest.Start) }()
+	for held := 0; rest.Len() > 0; {
+		room := buffer[held:min(int64(len(buffer)), rest.Len())]
+		n, err := io.ReadAtLeast(body, room, min(len(room), proof.Step-held))
+		if err != nil {
+			return err
+		}
+		held += n
+		steps := buffer[:held]
+		if int64(held) < rest.Len() {
+			steps = buffer[:held-held%proof.Step]
+		}
+		if err := verifier.Verify(steps); err != nil {
+			t.world.Ban(t.offer.Router, "it sent bytes that differ from their signed hashes")
+			return err
+		}
+		if t.world.Standing(signature.Signer) == Banned {
+			return errSignerUnfit
+		}
+		if err := t.object.WriteSigned(steps, rest.Start, signature); err != nil {
+			return err
+		}
+		rest.Start += int64(len(steps))
+		t.moved(t.claim, int64(len(steps)), t.offer.OwnLink)
+		held = copy(buffer, buffer[len(steps):held])
+	}
+	return nil
+}
