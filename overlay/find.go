@@ -1,0 +1,148 @@
+package overlay
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"rbhorst/cache"
+	"rbhorst/overlay/internal/distance"
+	"rbhorst/overlay/internal/lookup"
+)
+
+const (
+	maxProviders = 24
+	// trackerRounds bounds how often a closer provider is asked for closer ones.
+	trackerRounds = 3
+	findTimeout   = 20 * time.Second
+)
+
+// A search is for the providers of one title.
+type search struct {
+	*neighbourhood
+	name    cache.Name
+	key     lookup.Key
+	version cache.Version
+	anyFar  bool // far providers are asked what they have too
+	found   func(provider, cache.Offer)
+
+	trying sync.WaitGroup
+	mu     sync.Mutex
+	via    map[netip.AddrPort]chan netip.AddrPort // for each address, who can introduce us
+	met    []provider
+}
+
+type provider struct {
+	neighbour
+	distance.Distance
+}
+
+// Find implements [cache.Neighbourhood].
+func (n *neighbourhood) Find(ctx context.Context, name cache.Name, version cache.Version, found func(cache.Offer)) {
+	s := &search{neighbourhood: n, name: name, version: version, found: func(_ provider, offer cache.Offer) { found(offer) }}
+	s.run(ctx)
+}
+
+func (s *search) run(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, findTimeout)
+	defer cancel()
+	s.key, s.via = s.keyOf(s.name), map[netip.AddrPort]chan netip.AddrPort{}
+	s.node.Find(ctx, s.key, func(p lookup.Provider) { s.consider(ctx, p) })
+	s.trying.Wait()
+
+	// RB-Tracker's step. The lookup gives a few providers, from anywhere. Each has
+	// traded with its own neighbours, so the closest is likely to know closer ones.
+	var asked []ID
+	for range trackerRounds {
+		if len(s.met) == 0 {
+			return
+		}
+		closest := slices.MinFunc(s.met, func(a, b provider) int { return cmp.Or(cmp.Compare(a.Tier, b.Tier), cmp.Compare(a.Hops, b.Hops)) })
+		if slices.Contains(asked, closest.id) {
+			return
+		}
+		asked = append(asked, closest.id)
+		_, _ = s.ask(ctx, closest.neighbour, titlePath(s.key)+holdersSuffix, &s.name, func(r io.Reader) error { // it is only a hint
+			addrs, err := readHolders(r)
+			for _, addr := range addrs {
+				if s.MayContact(addr, closest.addr) {
+					s.consider(ctx, lookup.Provider{Addr: addr, Via: closest.addr})
+				}
+			}
+			return err
+		})
+		s.trying.Wait()
+	}
+}
+
+func (s *search) consider(ctx context.Context, p lookup.Provider) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	via, known := s.via[p.Addr]
+	if !known {
+		if len(s.via) >= maxProviders || slices.Contains(s.ownAddrs(), p.Addr) {
+			return
+		}
+		via = make(chan netip.AddrPort, 1+anchors)
+		s.via[p.Addr] = via
+		defer s.trying.Go(func() { s.try(ctx, p, via) })
+	}
+	if p.Via.IsValid() && p.Via != p.Addr && (!known || len(via) == 0) {
+		select {
+		case via <- p.Via:
+		default:
+		}
+	}
+}
+
+func (s *search) try(ctx context.Context, p lookup.Provider, via chan netip.AddrPort) {
+	to, err := s.reach(ctx, p.Addr, p.Via == p.Addr, via)
+	if err != nil {
+		return
+	}
+	near := provider{to, s.distanceTo(to)}
+	s.mu.Lock()
+	repeated := slices.ContainsFunc(s.met, func(other provider) bool { return other.id == to.id && other.Tier <= near.Tier })
+	if !repeated {
+		s.met = append(s.met, near)
+	}
+	s.mu.Unlock()
+	if repeated || !near.Tier.Near() && !s.anyFar {
+		return
+	}
+	if offer, err := s.offerOf(ctx, near); err == nil && len(offer.Blocks) > 0 {
+		s.holders.add(s.key, to.addr)
+		s.found(near, offer)
+	}
+}
+
+func (s *search) offerOf(ctx context.Context, p provider) (offer cache.Offer, err error) {
+	path := titlePath(s.key)
+	if s.version != (cache.Version{}) {
+		path += fmt.Sprintf("?version=%x", s.version)
+	}
+	quality := distance.Quality{Rate: s.roster.about(p.member).rate, Hops: p.Hops}
+	conn, err := s.ask(ctx, p.neighbour, path, &s.name, func(r io.Reader) (err error) {
+		offer.Holding, quality.Load, err = readHolding(r)
+		return err
+	})
+	if err != nil {
+		return offer, err
+	}
+	stats := conn.ConnectionStats()
+	quality.Delay, quality.Jitter = stats.SmoothedRTT, stats.MeanDeviation
+	quality.Loss = float64(stats.PacketsLost) / float64(max(stats.PacketsSent, 1))
+
+	n, key, name, version := s.neighbourhood, s.key, s.name, offer.Version
+	offer.Router, offer.Tier, offer.Cost = conn.peer, int(p.Tier), quality.Cost()
+	offer.OwnLink = s.Network.Locate(p.addr.Addr()).OwnLink
+	offer.Get = func(ctx context.Context, span cache.Span) (io.ReadCloser, error) {
+		return n.getBytes(ctx, p.neighbour, key, name, version, span)
+	}
+	return offer, nil
+}

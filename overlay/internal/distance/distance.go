@@ -1,0 +1,96 @@
+// Package distance tells how many autonomous systems lie between two routers,
+// from a traceroute and a database of which AS has which address, and ranks those
+// that are equally near.
+package distance
+
+import (
+	"slices"
+	"time"
+)
+
+// An AS is the number of an autonomous system. Zero is unknown.
+type AS = uint32
+
+// A Tier is how near a router is. Lower is nearer.
+type Tier int
+
+// The tiers. Those before Unknown are used.
+const (
+	SameLink Tier = iota
+	SameAS
+	Preferred // one AS hop, to an AS that the owner prefers
+	Adjacent  // one AS hop
+	Named     // unknown, but the owner named the router
+	Unknown
+	Far // two AS hops or more, so through someone's transit
+)
+
+// Near reports whether to take bytes from a router.
+func (t Tier) Near() bool { return t < Unknown }
+
+func (t Tier) String() string {
+	return [...]string{"same link", "same AS", "preferred AS", "adjacent AS", "named", "unknown", "far"}[t]
+}
+
+// A Hop is one router on a path.
+type Hop struct {
+	AS AS
+	// Unlisted hops answered from a public address that no AS announces, as those
+	// of an internet exchange do.
+	Unlisted bool
+}
+
+// Judge returns the tier of a path from one AS to another.
+//
+// Hops that are silent, private or unlisted could be anyone's. They are passed
+// over only with the same AS on both sides. Between two, they might be a transit
+// provider, and the distance is unknown. The one exception is a single unlisted
+// hop before an AS that the owner says the ISP peers with.
+func Judge(own AS, hops []Hop, peer AS, preferred []AS) Tier {
+	var crossed []AS
+	var doubt, run []Hop // the unknown hops between two ASes, and those since the last known one
+	for _, hop := range slices.Concat([]Hop{{AS: own}}, hops, []Hop{{AS: peer}}) {
+		switch {
+		case hop.AS == 0:
+			run = append(run, hop)
+			continue
+		case len(crossed) == 0 || crossed[len(crossed)-1] != hop.AS:
+			crossed, doubt = append(crossed, hop.AS), append(doubt, run...)
+		}
+		run = nil
+	}
+	prefers := slices.Contains(preferred, peer)
+	exchange := prefers && len(doubt) == 1 && doubt[0].Unlisted
+	switch {
+	case len(crossed) > 2:
+		return Far
+	case own == 0 || peer == 0 || doubt != nil && !exchange:
+		return Unknown
+	case len(crossed) == 1:
+		return SameAS
+	case prefers:
+		return Preferred
+	}
+	return Adjacent
+}
+
+// Quality is what has been measured of a neighbour.
+type Quality struct {
+	Rate          float64 // in bytes a second; zero until it has sent something
+	Delay, Jitter time.Duration
+	Loss          float64 // from 0 to 1
+	Hops          int     // routers on the way
+	Load          float64 // as it reports, from 0 to 1
+}
+
+// Cost estimates how long a neighbour takes for one MiB, to rank it among those
+// of its tier. A stranger is taken for a fair one, so that it gets tried.
+func (q Quality) Cost() time.Duration {
+	const block, fair = 1 << 20, 2 << 20
+	rate := q.Rate
+	if rate == 0 {
+		rate = fair
+	}
+	rate *= (1 - 0.9*min(max(q.Load, 0), 1)) / (1 + 10*q.Loss)
+	return time.Duration(block/rate*float64(time.Second)) + q.Delay + 2*q.Jitter + time.Duration(q.Hops)*time.Millisecond
+}

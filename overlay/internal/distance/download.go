@@ -1,0 +1,111 @@
+package distance
+
+import (
+	"bufio"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/oschwald/maxminddb-golang/v2"
+)
+
+const (
+	databaseLife    = 30 * 24 * time.Hour
+	downloadTimeout = 30 * time.Minute
+	// monthMark in a URL stands for a month such as 2027-01.
+	monthMark = "{month}"
+)
+
+// Due reports whether the database should be downloaded, and can be.
+func (d *Database) Due(now time.Time) bool {
+	folder, err := d.Folder()
+	if err != nil || !isURL(d.Source()) {
+		return false
+	}
+	info, err := folder.Stat(databaseFile)
+	return err != nil || now.Sub(info.ModTime()).Abs() > databaseLife || d.Check() != nil
+}
+
+// Download replaces the database. If it fails, the old one stays.
+func (d *Database) Download(ctx context.Context, client *http.Client, now time.Time) error {
+	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
+	defer cancel()
+	source, month := d.Source(), time.Date(now.Year(), now.Month(), 1, 0, 0, 0, 0, time.UTC)
+	err := d.download(ctx, client, strings.ReplaceAll(source, monthMark, month.Format("2006-01")))
+	if errors.Is(err, errNotPublished) && strings.Contains(source, monthMark) {
+		err = d.download(ctx, client, strings.ReplaceAll(source, monthMark, month.AddDate(0, -1, 0).Format("2006-01")))
+	}
+	return err
+}
+
+var errNotPublished = errors.New("the server has no such file")
+
+func (d *Database) download(ctx context.Context, client *http.Client, url string) error {
+	folder, err := d.Folder()
+	if err != nil {
+		return err
+	}
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	if err != nil {
+		return err
+	}
+	resp, err := client.Do(req)
+	if err != nil {
+		return errors.Unwrap(err) // without the URL, which may hold a licence key
+	}
+	defer resp.Body.Close()
+	switch resp.StatusCode {
+	case http.StatusOK:
+	case http.StatusNotFound, http.StatusForbidden:
+		return errNotPublished
+	default:
+		return fmt.Errorf("the server answers %s", resp.Status)
+	}
+
+	const temp = databaseFile + ".tmp"
+	f, err := folder.OpenFile(temp, os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	if err = unpack(f, resp.Body); err == nil {
+		err = read(f, listsSystems)
+	}
+	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return errors.Join(err, folder.Remove(temp))
+	}
+	return folder.Rename(temp, databaseFile)
+}
+
+func unpack(f *os.File, body io.Reader) (err error) {
+	buffered := bufio.NewReader(body)
+	body = buffered
+	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
+		if body, err = gzip.NewReader(buffered); err != nil {
+			return err
+		}
+	}
+	_, err = io.Copy(f, io.LimitReader(body, maxDatabase+1))
+	return err
+}
+
+// listsSystems tells a database of ASes from one of, say, cities.
+func listsSystems(r *maxminddb.Reader) error {
+	tries := 100
+	for network := range r.NetworksWithin(netip.PrefixFrom(netip.IPv4Unspecified(), 0)) {
+		var number uint32
+		if network.DecodePath(&number, "autonomous_system_number") == nil && number != 0 {
+			return nil
+		}
+		if tries--; tries == 0 {
+			break
+		}
+	}
+	return errors.New("the file has no autonomous_system_number for its networks")
+}

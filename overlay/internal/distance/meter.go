@@ -1,0 +1,106 @@
+package distance
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/singleflight"
+)
+
+const (
+	pathLife    = 6 * time.Hour
+	unknownLife = time.Minute
+	maxPaths    = 1024
+	maxTraces   = 8
+)
+
+// A Distance is what is known of the way to an address.
+type Distance struct {
+	Tier Tier
+	AS   AS
+	Hops int // routers on the way; zero if unknown
+}
+
+// A Meter measures distances, and remembers them. It is safe for concurrent use.
+type Meter struct {
+	database *Database
+	paths    *lru.Cache[netip.Addr, path]
+	flights  singleflight.Group
+	traces   chan struct{}
+	refused  atomic.Bool
+}
+
+type path struct {
+	routers []netip.Addr
+	until   time.Time
+}
+
+// NewMeter returns a Meter that looks addresses up in a database.
+func NewMeter(database *Database) *Meter {
+	m := &Meter{database: database, traces: make(chan struct{}, maxTraces)}
+	m.paths, _ = lru.New[netip.Addr, path](maxPaths) // fails only for a size below one
+	return m
+}
+
+// Forget is for when the router's own place in the network has changed.
+func (m *Meter) Forget() { m.paths.Purge() }
+
+// Refused reports whether the system has denied a traceroute.
+func (m *Meter) Refused() bool { return m.refused.Load() }
+
+// Measure returns the distance from the router's public address to another.
+// A trace goes on for as long as ctx does, whoever else waits for it.
+func (m *Meter) Measure(ctx context.Context, own, peer netip.Addr, preferred []AS) Distance {
+	judge := func(routers []netip.Addr) Distance {
+		systems := m.database.Lookup(append([]netip.Addr{own, peer}, routers...))
+		hops := make([]Hop, len(routers))
+		for i, router := range routers {
+			hops[i] = Hop{AS: systems[2+i], Unlisted: systems[2+i] == 0 && Public(router)}
+		}
+		return Distance{Judge(systems[0], hops, systems[1], preferred), systems[1], len(routers)}
+	}
+	if ends := m.database.Lookup([]netip.Addr{own, peer}); slices.Contains(ends, 0) {
+		return Distance{Tier: Unknown, AS: ends[1]}
+	}
+	if known, ok := m.paths.Get(peer); !ok || time.Now().After(known.until) {
+		_, _, _ = m.flights.Do(peer.String(), func() (any, error) { // its result is in m.paths
+			m.trace(ctx, peer, func(routers []netip.Addr) bool { return judge(routers).Tier != Unknown })
+			return nil, nil
+		})
+	}
+	known, ok := m.paths.Get(peer)
+	if !ok {
+		known.routers = []netip.Addr{{}} // as if every hop were silent
+	}
+	return judge(known.routers)
+}
+
+func (m *Meter) trace(ctx context.Context, peer netip.Addr, settled func([]netip.Addr) bool) {
+	select {
+	case m.traces <- struct{}{}:
+		defer func() { <-m.traces }()
+	case <-ctx.Done():
+		return
+	}
+	routers, err := trace(ctx, peer, settled)
+	m.refused.Store(errors.Is(err, os.ErrPermission))
+	switch {
+	case err != nil:
+	case settled(routers):
+		m.paths.Add(peer, path{routers, time.Now().Add(pathLife)})
+	default:
+		m.paths.Add(peer, path{routers, time.Now().Add(unknownLife)})
+	}
+}
+
+// Public reports whether an address means the same all over the internet.
+func Public(addr netip.Addr) bool {
+	carrierNAT := netip.PrefixFrom(netip.AddrFrom4([4]byte{100, 64}), 10)
+	return addr.IsGlobalUnicast() && !addr.IsPrivate() && !carrierNAT.Contains(addr)
+}

@@ -1,0 +1,88 @@
+package lookup
+
+import (
+	"cmp"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"github.com/anacrolix/dht/v2/krpc"
+	"github.com/anacrolix/torrent/bencode"
+)
+
+const keySize = 8
+
+// handle lets the library see a message, for its table and its transactions, and
+// answers a query in its place. The library's own answers leave out the nodes of
+// its nearer buckets, list dead ones for a quarter of an hour, and end a walk at
+// the first node that has a record.
+func (n *Node) handle(packet received) {
+	m, clean := screen(packet.payload)
+	if clean == nil {
+		return
+	}
+	from := packet.from
+	if n.silent.Remove(from) {
+		n.newcomer()
+	}
+	n.table.Load().conn.deliver(received{from, clean})
+	if m.Y != krpc.YQuery {
+		return
+	}
+
+	r := &krpc.Return{ID: n.id}
+	switch m.Q {
+	case getPeers:
+		n.describe(r, keyOf(m.A.InfoHash), from)
+	case announceTitles:
+		if !hmac.Equal([]byte(m.A.Token), []byte(n.tokens.of(from))) {
+			return
+		}
+		for keys := m.A.Salt; len(keys) >= keySize; keys = keys[keySize:] {
+			n.records.put(Key(binary.BigEndian.Uint64(keys)), from)
+		}
+	}
+	n.send(from, bencode.MustMarshal(krpc.Msg{T: m.T, Y: krpc.YResponse, R: r}))
+}
+
+// describe adds a key's providers, and its closest nodes in each family.
+func (n *Node) describe(r *krpc.Return, key Key, asker netip.AddrPort) {
+	r.Token = new(n.tokens.of(asker))
+	if n.host.Holds(key) {
+		r.Values = append(r.Values, nodeAddr(itself()))
+	}
+	for _, provider := range n.records.get(key, asker.Addr()) {
+		if provider != asker {
+			r.Values = append(r.Values, nodeAddr(provider))
+		}
+	}
+	nodes := n.live()
+	slices.SortFunc(nodes, func(a, b krpc.NodeInfo) int { return cmp.Compare(keyOf(a.ID)^key, keyOf(b.ID)^key) })
+	for _, node := range nodes {
+		addr := addrOf(node.Addr)
+		switch node.Addr = nodeAddr(addr); {
+		case addr == asker:
+		case addr.Addr().Is4() && len(r.Nodes) < replicas:
+			r.Nodes = append(r.Nodes, node)
+		case addr.Addr().Is6() && len(r.Nodes6) < replicas:
+			r.Nodes6 = append(r.Nodes6, node)
+		}
+	}
+}
+
+// tokens show that an announcement comes from the address that it seems to.
+type tokens [32]byte
+
+func newTokens() (t tokens) {
+	_, _ = rand.Read(t[:]) // it cannot fail
+	return t
+}
+
+func (t *tokens) of(addr netip.AddrPort) string {
+	mac := hmac.New(sha256.New, t[:])
+	mac.Write([]byte(addr.String()))
+	return string(mac.Sum(nil)[:8])
+}

@@ -1,0 +1,79 @@
+// Package pace keeps uploads to neighbours out of the household's way. QUIC's own
+// congestion control would take an equal share of the line, and fill its queue.
+package pace
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// Floor is the speed, in bytes a second, that uploads back off to.
+	Floor = 16 << 10
+
+	// The household counts as sending above this many bytes a second, once it is
+	// burst bytes ahead of that: a video call does at once, a page request never.
+	quiet = 24 << 10
+	burst = 48 << 10
+	// queued allows for our own bytes that are counted before the line sends them.
+	queued = 128 << 10
+	// So much of each packet is not held against anyone. It covers headers, and the
+	// acknowledgements of a download.
+	perPacket = 100
+	// holdOff is how long uploads stay down after the household has finished.
+	holdOff = 3 * time.Second
+
+	// targetDelay is how long a queue uploads may cause, as in LEDBAT (RFC 6817).
+	targetDelay = 100 * time.Millisecond
+)
+
+// A Sample is what happened in a short while.
+type Sample struct {
+	Took           time.Duration
+	Bytes, Packets int64         // that left by the line, anyone's
+	Own            int64         // of those, the payload of uploads
+	Delay          time.Duration // the least that any upload's round trip has grown by
+}
+
+// A Governor decides the speed of uploads. The zero value is ready.
+type Governor struct {
+	excess   float64 // of the household's bytes over quiet
+	yielding time.Duration
+	limit    float64 // by the delay; zero for none
+}
+
+// Yielding reports whether the household is sending.
+func (g *Governor) Yielding() bool { return g.yielding > 0 }
+
+// Limit returns the speed for uploads, in bytes a second. It may be infinite.
+func (g *Governor) Limit() float64 {
+	switch {
+	case g.Yielding():
+		return Floor
+	case g.limit == 0:
+		return math.Inf(1)
+	}
+	return g.limit
+}
+
+// Observe takes the next sample.
+func (g *Governor) Observe(s Sample) {
+	household := float64(s.Bytes - perPacket*s.Packets - s.Own)
+	g.excess = g.excess + household - quiet*s.Took.Seconds()
+	// Credit is for our own queue alone; a silent household earns none.
+	g.excess = max(g.excess, -min(queued, float64(2*s.Own)))
+	if g.yielding -= s.Took; g.excess > burst {
+		g.yielding, g.excess = holdOff, burst
+	}
+	g.yielding = max(g.yielding, 0)
+
+	speed := float64(s.Own) / s.Took.Seconds()
+	switch {
+	case s.Delay > targetDelay:
+		g.limit = max(Floor, 0.85*speed)
+	case g.limit > 4*speed:
+		g.limit = 0 // it no longer limits anything
+	default:
+		g.limit *= 1.05
+	}
+}

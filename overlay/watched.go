@@ -1,0 +1,145 @@
+package overlay
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"io"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"rbhorst/cache"
+)
+
+const (
+	maxListed    = 500
+	maxListedURL = 900
+	// A title counts as watched once devices have been sent this part of it.
+	watchedPart = 4
+	// watchedFor is how long it then stays on the list.
+	watchedFor = 90 * 24 * time.Hour
+)
+
+// Watched is one title on a member's list.
+type Watched struct {
+	URL  string `json:"url"`
+	Size int64  `json:"size_bytes"`
+	// DaysAgo needs no common clock, and does not tell when someone was at home.
+	DaysAgo int `json:"days_ago"`
+}
+
+type view struct {
+	URL  string    `json:"url"`
+	Size int64     `json:"size_bytes"`
+	At   time.Time `json:"at"`
+}
+
+// watched is the list that this router publishes. It is kept on the cache disk.
+type watched struct {
+	env Environment
+
+	mu      sync.Mutex
+	begun   *simplelru.LRU[string, int64] // bytes sent of titles that do not count yet
+	folder  *os.Root                      // that views were read from
+	views   []view                        // the latest first
+	changed bool
+}
+
+func newWatched(env Environment) *watched {
+	begun, _ := simplelru.NewLRU[string, int64](64, nil) // fails only for a size below one
+	return &watched{env: env, begun: begun}
+}
+
+// Viewed implements [cache.Neighbourhood]. Nothing is noted unless the owner publishes.
+func (n *neighbourhood) Viewed(url string, sent, size int64) {
+	if n.config.Load().Publishes && len(url) <= maxListedURL {
+		n.watched.note(url, sent, size)
+	}
+}
+
+func (w *watched) note(url string, sent, size int64) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	before, _ := w.begun.Get(url)
+	if w.begun.Add(url, before+sent); before+sent < size/watchedPart {
+		return
+	}
+	w.begun.Remove(url)
+	w.views = latestViews([]view{{url, size, w.env.Now().UTC().Round(time.Second)}}, w.views)
+	w.changed = true
+}
+
+func latestViews(newer, older []view) []view {
+	older = slices.DeleteFunc(slices.Clone(older), func(old view) bool {
+		return slices.ContainsFunc(newer, func(v view) bool { return v.URL == old.URL })
+	})
+	all := slices.Concat(newer, older)
+	return all[:min(len(all), maxListed)]
+}
+
+// load adds what a new disk holds, and returns the disk, or nil.
+func (w *watched) load() *os.Root {
+	folder, _ := w.env.Cache.Folder()
+	w.mu.Lock()
+	known := folder == w.folder
+	w.mu.Unlock()
+	if folder != nil && !known {
+		saved, _ := readJSON[[]view](folder, watchedFile) // a lost list starts again
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.folder, w.views = folder, latestViews(w.views, saved)
+	}
+	return folder
+}
+
+func (w *watched) save() {
+	w.mu.Lock()
+	due := w.changed
+	w.mu.Unlock()
+	if !due {
+		return
+	}
+	if folder := w.load(); folder != nil {
+		w.mu.Lock()
+		views := w.views
+		w.changed = false
+		w.mu.Unlock()
+		_ = writeJSON(folder, watchedFile, views) // the next view tries again
+	}
+}
+
+// list leaves out the hosts that the owner no longer allows.
+func (w *watched) list() []Watched {
+	w.load()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	listed := []Watched{}
+	for _, v := range w.views {
+		if age := max(w.env.Now().Sub(v.At), 0); age < watchedFor && w.env.Cache.Publishes(v.URL) {
+			listed = append(listed, Watched{v.URL, v.Size, int(age / (24 * time.Hour))})
+		}
+	}
+	// Their order would tell more than their days do.
+	slices.SortFunc(listed, func(a, b Watched) int { return cmp.Or(cmp.Compare(a.DaysAgo, b.DaysAgo), cmp.Compare(a.URL, b.URL)) })
+	return listed
+}
+
+func (w *watched) encode() io.Reader {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(w.list()) // it holds nothing that can fail
+	return &text
+}
+
+func readWatched(r io.Reader) ([]Watched, error) {
+	list, err := readMessage[[]Watched](r, maxWatched)
+	return slices.DeleteFunc(list[:min(len(list), maxListed)], func(w Watched) bool {
+		_, web := cache.NameOf(w.URL)
+		return !web || len(w.URL) > maxListedURL || w.Size <= 0 || w.DaysAgo < 0
+	}), err
+}
