@@ -26,8 +26,13 @@ linters:
           files: ["**/cache/**"]
           deny:
             - { pkg: rbhorst/agent, desc: imports run from the agent to the cache }
+            - { pkg: rbhorst/overlay, desc: imports run from the overlay to the cache }
+        overlay:
+          files: ["**/overlay/**"]
+          deny:
+            - { pkg: rbhorst/agent, desc: imports run from the agent to the overlay }
         product:
-          files: ["**/agent/**", "**/cache/**"]
+          files: ["**/agent/**", "**/cache/**", "**/overlay/**"]
           deny:
             - { pkg: rbhorst/scripts, desc: scripts never run on a router }
             - { pkg: html/template, desc: it adds megabytes to the binary }

@@ -1,5 +1,5 @@
 // Package agent is the running router: it wires the cache to the network, the
-// firewall and the control socket. Any number of agents can run in one process.
+// firewall, the neighbours and the control socket. Any number of agents can run in one process.
 package agent
 
 import (
@@ -22,6 +22,7 @@ import (
 	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/proxy"
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 // Options says how to run an agent.
@@ -42,6 +43,7 @@ type agent struct {
 	started time.Time
 
 	cache     *cache.Cache
+	overlay   *overlay.Overlay
 	dialer    *origin.Dialer
 	server    *proxy.Server
 	keeper    *intercept.Keeper
@@ -49,12 +51,13 @@ type agent struct {
 
 	config  atomic.Pointer[config.Config]
 	refusal atomic.Pointer[error] // of the last reload
+	reloads chan chan<- error     // asked for by commands
 }
 
 // Run runs an agent until ctx ends. It fails only at the start, for a mistake in
 // the configuration or a port that is taken.
 func Run(ctx context.Context, options Options) (err error) {
-	a := &agent{Options: options, started: time.Now()}
+	a := &agent{Options: options, started: time.Now(), reloads: make(chan chan<- error)}
 	first, err := config.Load(a.ConfigFile, config.CurrentUser())
 	if err != nil {
 		return err
@@ -75,12 +78,19 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 
-	a.cache = cache.New(first.Cache, cache.Environment{Now: time.Now, Built: a.Built, Lookup: lookup, Log: a.Log})
-	defer func() { err = errors.Join(err, a.cache.Close()) }()
-
 	a.dialer = &origin.Dialer{Lookup: lookup, Internal: func(addr netip.Addr) bool {
 		return devices.Snapshot().Internal(addr, a.config.Load().Intercept.Devices)
 	}}
+	a.cache = cache.New(first.Cache, cache.Environment{Now: time.Now, Built: a.Built, Lookup: lookup, Log: a.Log, Origin: a.dialer.Once})
+	defer func() { err = errors.Join(err, a.cache.Close()) }()
+
+	a.overlay = overlay.New(overlay.Environment{
+		Cache: a.cache, StateDir: first.StateDir, Lookup: lookup, Now: time.Now, Built: a.Built, Log: a.Log,
+		Network: network.Site{Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Intercept.Devices }},
+		Client:  &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
+	})
+	defer a.overlay.Close()
+
 	a.server = &proxy.Server{
 		Cache: a.cache, Dialer: a.dialer, Log: a.Log, Allowed: a.allowed,
 		Own: func(addr netip.Addr) bool { return devices.Snapshot().Own(addr) },
@@ -98,7 +108,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 
-	commands := &http.Server{Handler: api.Handler(a), ReadHeaderTimeout: time.Minute}
+	commands := &http.Server{Handler: api.Handler(a, a.overlay), ReadHeaderTimeout: time.Minute}
 	go func() { _ = commands.Serve(control) }() // it ends only by Close
 	defer commands.Close()
 
@@ -110,7 +120,9 @@ func Run(ctx context.Context, options Options) (err error) {
 		case <-ctx.Done():
 			return nil
 		case <-a.Reload:
-			a.reload(serving)
+			_ = a.reload(serving) // it is logged, and shows in the status
+		case result := <-a.reloads:
+			result <- a.reload(serving)
 		}
 	}
 }

@@ -18,7 +18,7 @@ func (a *agent) Status() api.Status {
 	s := api.Status{
 		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
 		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
-		Intercept: a.keeper.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
+		Intercept: a.keeper.Status(), Overlay: a.overlay.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
 		Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
 	}
 	if refusal := a.refusal.Load(); refusal != nil {
@@ -34,6 +34,17 @@ func (a *agent) Status() api.Status {
 		}
 	}
 	return s
+}
+
+// ReloadNow implements [api.Agent].
+func (a *agent) ReloadNow(ctx context.Context) error {
+	result := make(chan error, 1)
+	select {
+	case a.reloads <- result:
+		return <-result
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // Fetch implements [api.Agent]. Whoever can open the socket is on the router, and

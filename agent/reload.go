@@ -11,7 +11,7 @@ import (
 )
 
 // reload changes nothing unless the whole new configuration can be applied.
-func (a *agent) reload(ctx context.Context) {
+func (a *agent) reload(ctx context.Context) error {
 	old := a.config.Load()
 	file := a.ConfigFile
 	if old.File != "" {
@@ -28,10 +28,11 @@ func (a *agent) reload(ctx context.Context) {
 		err = fmt.Errorf("the configuration was not reloaded, and the old one still runs: %w", err)
 		a.refusal.Store(&err)
 		a.Log.Error(err.Error())
-		return
+		return err
 	}
 	a.refusal.Store(nil)
 	a.Log.Info("reloaded", "config", next.Source())
+	return nil
 }
 
 // apply listens on new ports before it redirects to them, and closes old ones
@@ -46,6 +47,14 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 	wanted := portsOf(next)
 	opened, err := a.listeners.open(wanted)
 	if err != nil {
+		return err
+	}
+	neighbours := next.Overlay
+	if neighbours.Name == "" {
+		neighbours.Name, _ = os.Hostname() // or it has none
+	}
+	if err := a.overlay.Configure(neighbours); err != nil {
+		a.listeners.keepOnly(portsOf(a.config.Load()))
 		return err
 	}
 	a.config.Store(next)

@@ -73,6 +73,8 @@ procd_close_instance
 			"{ type=rule src=* src_ip=10.0.0.0/8 proto=tcp dest_port=8080 target=ACCEPT }\n")},
 		"a reload with a mistake": {"config intercept\noption mistake 1", "reload", "Nothing was reloaded.\nfailed"},
 		"a start with a mistake":  {"config cache\noption mistake 1", "start", "rbhorst will start when that is mended.\n" + service("")},
+		"a neighbourhood":         {"config overlay\noption secret 1", "start", service("{ type=rule src=* proto=udp dest_port=4747 target=ACCEPT }\n")},
+		"one that was left":       {"config overlay\noption port 4748", "start", service("")},
 		"a proxy for nobody else": {"config proxy p\noption listen :8080", "start", service("")},
 		"a reload with a new port": {"config intercept i\noption device a\noption port 81", "reload", "procd_send_signal rbhorst\n" + service(
 			"{ type=rule src=* device=a proto=tcp dest_port=81 target=ACCEPT }\n")},

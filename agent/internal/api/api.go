@@ -7,6 +7,7 @@ import (
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 // Status is the state of a running agent.
@@ -24,6 +25,7 @@ type Status struct {
 	Cache       cache.Status     `json:"cache"`
 	Traffic     Traffic          `json:"traffic"`
 	Intercept   intercept.Status `json:"intercept"`
+	Overlay     overlay.Status   `json:"overlay"`
 	Proxy       []string         `json:"proxy"` // the addresses that it listens on
 	Connections int64            `json:"connections"`
 
@@ -68,6 +70,7 @@ type Progress struct {
 
 const (
 	statusPath = "/api/v1/status"
+	reloadPath = "/api/v1/reload"
 	fetchPath  = "/api/v1/fetch"
 )
 

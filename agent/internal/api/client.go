@@ -26,16 +26,26 @@ var ErrNotRunning = errors.New("the agent is not running")
 type Client struct{ Socket string }
 
 // Status asks for the agent's state.
-func (c Client) Status(ctx context.Context) (status Status, err error) {
+func (c Client) Status(ctx context.Context) (Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
-	body, err := c.send(ctx, http.MethodGet, statusPath, nil)
+	return call[Status](ctx, c, http.MethodGet, statusPath)
+}
+
+// Reload returns when the agent has taken up its configuration file, or with why not.
+func (c Client) Reload(ctx context.Context) error {
+	_, err := call[struct{}](ctx, c, http.MethodPost, reloadPath)
+	return err
+}
+
+func call[T any](ctx context.Context, c Client, method, path string) (value T, err error) {
+	body, err := c.send(ctx, method, path, nil)
 	if err != nil {
-		return status, err
+		return value, err
 	}
 	defer body.Close()
-	err = json.NewDecoder(body).Decode(&status)
-	return status, err
+	err = json.NewDecoder(body).Decode(&value)
+	return value, err
 }
 
 // Fetch stores a file, and returns when it is stored.
@@ -102,7 +112,10 @@ func (c Client) send(ctx context.Context, method, path string, body []byte) (io.
 	case err != nil:
 		return nil, err
 	case resp.StatusCode != http.StatusOK:
-		_ = resp.Body.Close()
+		defer resp.Body.Close()
+		if f := (failure{}); json.NewDecoder(resp.Body).Decode(&f) == nil && f.Error != "" {
+			return nil, errors.New(f.Error)
+		}
 		return nil, fmt.Errorf("the agent answers %s: restart it, if rbhorst has been upgraded", resp.Status)
 	}
 	return resp.Body, nil

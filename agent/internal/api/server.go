@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 const (
@@ -18,17 +19,17 @@ const (
 // An Agent does what the API offers.
 type Agent interface {
 	Status() Status
+	ReloadNow(ctx context.Context) error
 	Fetch(ctx context.Context, req FetchRequest, progress func(stored, size int64)) (cache.Title, error)
 	Each(ctx context.Context, selection cache.Selection, action cache.Action, report func(cache.Title, []int) error) error
 }
 
 // Handler serves the API.
-func Handler(agent Agent) http.Handler {
+func Handler(agent Agent, neighbours *overlay.Overlay) http.Handler {
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET "+statusPath, func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(agent.Status()) // only the client can fail
-	})
+	handlePeers(mux, neighbours)
+	mux.HandleFunc("POST "+reloadPath, answer(func(r *http.Request) (struct{}, error) { return struct{}{}, agent.ReloadNow(r.Context()) }))
+	mux.HandleFunc("GET "+statusPath, answer(func(*http.Request) (Status, error) { return agent.Status(), nil }))
 	mux.HandleFunc("POST "+fetchPath, stream(func(ctx context.Context, req FetchRequest, send func(Event) error) error {
 		var last time.Time
 		title, err := agent.Fetch(ctx, req, func(stored, size int64) {
@@ -50,6 +51,25 @@ func Handler(agent Agent) http.Handler {
 		}))
 	}
 	return mux
+}
+
+// A failure is the body of a request that was understood, and could not be done.
+type failure struct {
+	Error string `json:"error"`
+}
+
+// answer replies with one JSON value.
+func answer[T any](work func(*http.Request) (T, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		value, err := work(r)
+		if err != nil {
+			w.WriteHeader(http.StatusUnprocessableEntity)
+			_ = json.NewEncoder(w).Encode(failure{err.Error()}) // only the client can fail
+			return
+		}
+		_ = json.NewEncoder(w).Encode(value)
+	}
 }
 
 // stream answers with one line of JSON for each event, as they happen.

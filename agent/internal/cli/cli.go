@@ -85,7 +85,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetErr(a.errOut)
 	root.PersistentFlags().StringVarP(&a.configFile, "config", "c", "",
 		"the configuration `FILE` (default "+config.DefaultFile+", if it exists)")
-	root.AddCommand(a.setupCommand(), a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(), a.versionCommand())
+	root.AddCommand(a.setupCommand(), a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(),
+		a.inviteCommand(), a.joinCommand(), a.leaveCommand(), a.peersCommand(), a.versionCommand())
 
 	// Cobra's own Version field would link text/template.
 	askedVersion := root.Flags().Bool("version", false, "print the version")

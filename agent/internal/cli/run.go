@@ -34,6 +34,11 @@ root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
 			defer signal.Stop(reload)
 			signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the agent
 
+			// The agent's own warning says what to do, and goes through its log.
+			if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
+				return err
+			}
+
 			return agent.Run(cmd.Context(), agent.Options{
 				ConfigFile: a.configFile, Version: a.Version, Built: a.Date, Reload: reload,
 				Ready: func(proxy []string) { a.announce(proxy, service) },

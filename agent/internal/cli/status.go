@@ -12,6 +12,7 @@ import (
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/units"
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 func (a *app) statusCommand() *cobra.Command {
@@ -42,21 +43,49 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	row("  from cache", units.Size(s.Traffic.FromCache))
 	row("  from origin", units.Size(s.Traffic.FromOrigin)+", stored on the way")
 	row("  passed", units.Size(s.Traffic.Passed)+", not for the cache")
-	if s.Traffic.Fetched > 0 {
-		row("  fetched", units.Size(s.Traffic.Fetched)+" ahead of any viewer, taken off the saving")
+	for _, rare := range []struct {
+		label string
+		bytes int64
+		note  string
+	}{
+		{"  neighbours", s.Traffic.FromNeighbours, ", over the line: they spare the ISP, not the line"},
+		{"  next door", s.Traffic.FromLink, " from neighbours, not over the line"},
+		{"  fetched", s.Traffic.Fetched, " ahead of any viewer, taken off the saving"},
+		{"  uploaded", s.Traffic.Uploaded, " to neighbours, taken off the saving"},
+	} {
+		if rare.bytes > 0 {
+			row(rare.label, units.Size(rare.bytes)+rare.note)
+		}
 	}
 	row("Cache", describeCache(s.Cache))
 	row("Intercepting", describeDevices(s.Intercept.Devices))
 	row("Proxy", listOr(s.Proxy, "off"))
+	if s.Overlay.Joined {
+		row("Neighbours", describeOverlay(s.Overlay))
+	}
 	row("Agent", fmt.Sprintf("%s, up %s, %s", s.Version, s.Uptime(), count(s.Connections, "connection")))
 	for _, problem := range s.Problems {
 		row("Problem", problem)
 	}
+	for _, warning := range s.Overlay.Warnings {
+		row("Warning", warning)
+	}
+}
+
+func describeOverlay(o overlay.Status) string {
+	text := fmt.Sprintf("%d online, %s offered, %s uploaded this month", o.Online, count(int64(o.Titles), "file"), units.Size(o.Uploaded))
+	if o.UploadCap > 1 {
+		text += " of " + units.Size(o.UploadCap)
+	}
+	if o.Yielding {
+		text += "; uploads are paused while the household is sending"
+	}
+	return text
 }
 
 func describeSaving(t api.Traffic, zone *time.Location) string {
 	text := units.Size(t.Saved)
-	if delivered := t.FromCache + t.FromOrigin + t.Passed; delivered > 0 {
+	if delivered := t.Delivered(); delivered > 0 {
 		text += fmt.Sprintf(", %.0f%% of the %s delivered", 100*float64(t.Saved)/float64(delivered), units.Size(delivered))
 	}
 	if !t.Since.IsZero() {

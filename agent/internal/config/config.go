@@ -13,6 +13,7 @@ import (
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 const (
@@ -21,6 +22,9 @@ const (
 
 	// TurnedOff explains a Config that is Disabled.
 	TurnedOff = "rbhorst is turned off: set 'option enabled 1' in the agent section, and reload"
+
+	// TrustAll in place of a router's ID trusts every member.
+	TrustAll = "all"
 
 	maxFile = 1 << 20
 )
@@ -36,12 +40,20 @@ type Config struct {
 	Cache     cache.Config
 	Intercept intercept.Config
 	Proxy     Proxy
+
+	Overlay    overlay.Config
+	OverlayOff bool // its section is there, and turned off
 }
 
 // Proxy configures the ordinary proxy.
 type Proxy struct {
 	Listen []string       // host:port; off without any
 	Allow  []netip.Prefix // clients, besides the router itself
+}
+
+// blank returns what an empty file says.
+func blank(file string) *Config {
+	return &Config{File: file, Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true}}
 }
 
 // A User is whom the agent runs for, which decides its default folders.
@@ -98,18 +110,16 @@ func readFile(name string) ([]byte, error) {
 }
 
 func builtIn(user User) *Config {
-	c := &Config{
-		StateDir: filepath.Join(user.StateHome, "rbhorst"),
-		Cache:    cache.Config{Dir: filepath.Join(user.CacheHome, "rbhorst")},
-		Proxy:    Proxy{Listen: []string{"127.0.0.1:3128"}},
-	}
+	c := blank("")
+	c.StateDir, c.Cache.Dir = filepath.Join(user.StateHome, "rbhorst"), filepath.Join(user.CacheHome, "rbhorst")
+	c.Proxy.Listen = []string{"127.0.0.1:3128"}
 	c.fillIn(user)
 	return c
 }
 
 func (c *Config) fillIn(user User) {
 	if c.Disabled {
-		c.Cache.Dir, c.Intercept, c.Proxy = "", intercept.Config{}, Proxy{}
+		c.Cache.Dir, c.Intercept, c.Proxy, c.Overlay.Secret = "", intercept.Config{}, Proxy{}, overlay.Secret{}
 	}
 	if c.StateDir == "" {
 		if c.StateDir = "/etc/rbhorst"; !user.Root {

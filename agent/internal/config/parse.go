@@ -38,7 +38,7 @@ func Parse(file string, raw []byte, user User) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{config: &Config{File: file}, user: user, folder: folder}
+	r := &reader{config: blank(file), user: user, folder: folder}
 	parsed, mistake := uci.Parse(raw)
 	for _, w := range parsed.Warnings {
 		r.warn(w.Line, w.Message)
@@ -113,7 +113,11 @@ func (r *reader) readOption(given *uci.Option, o option) {
 				err = o.set(item)
 			}
 			if err != nil {
-				r.fail(value.Line, fmt.Sprintf("%s cannot be %.80q: %v", o.name, item, err))
+				shown := fmt.Sprintf("%.80q", item)
+				if o.name == "secret" { // mistakes are logged
+					shown = "that"
+				}
+				r.fail(value.Line, fmt.Sprintf("%s cannot be %s: %v", o.name, shown, err))
 				break
 			}
 		}

@@ -5,6 +5,7 @@ import (
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 // A sectionKind is a type of section.
@@ -62,6 +63,8 @@ func (c *Config) schema() []sectionKind {
 					many("drop_param", &rule.DropParams, pattern),
 					many("drop_segment", &rule.DropSegments, pattern),
 					one("store", &rule.NeverStore, negated),
+					one("share", &rule.NeverShare, negated),
+					one("publish", &rule.Publish, boolean),
 				}
 			},
 			idle: func() string {
@@ -97,10 +100,35 @@ func (c *Config) schema() []sectionKind {
 			},
 			turnOff: func() { c.Proxy = Proxy{} },
 		},
+		{
+			name: "overlay", options: c.overlayOptions,
+			idle: func() string {
+				return unless(c.Overlay.Secret != overlay.Secret{} || c.Overlay.Peers == nil,
+					"the peers are not used without a secret: paste an invite after 'rbhorst join'")
+			},
+			turnOff: func() { c.Overlay.Secret, c.OverlayOff = overlay.Secret{}, true },
+		},
 		{name: "web", reserved: true},
-		{name: "overlay", reserved: true},
 		{name: "prefetch", reserved: true},
 		{name: "feed", reserved: true, repeats: true},
+	}
+}
+
+func (c *Config) overlayOptions(r *reader) []option {
+	o := &c.Overlay
+	return []option{
+		one("secret", &o.Secret, overlay.ParseSecret),
+		one("port", &o.Port, port),
+		one("name", &o.Name, routerName),
+		many("peer", &o.Peers, func(text string) (string, error) { return overlay.ParsePeer(text, overlay.DefaultPort) }),
+		{name: "trust", list: true, set: func(text string) error { return trust(o, text) }},
+		one("upload_rate", &o.UploadRate, speed),
+		one("upload_cap", &o.UploadCap, floorSize),
+		many("share_type", &c.Cache.SharedTypes, mediaPattern),
+		many("prefer_as", &o.PreferAS, asNumber),
+		one("as_database", &o.Database, r.database),
+		one("map_port", &o.MapPort, boolean),
+		one("publish_watched", &o.Publishes, boolean),
 	}
 }
 

@@ -4,16 +4,19 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"net/url"
 	"path"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/units"
+	"rbhorst/overlay"
 )
 
 // Each function here reads one kind of value. Its error is the fix.
@@ -142,4 +145,55 @@ func mediaPattern(text string) (string, error) {
 		return "", errors.New("write a media type, as in 'image/*' or 'application/pdf', or '*' for every reply")
 	}
 	return pattern(strings.ToLower(text))
+}
+
+func speed(text string) (int64, error) {
+	bytes, ok := units.ParseSpeed(text)
+	if !ok || bytes < 16_000 {
+		return 0, errors.New("write a speed of at least 128 kbit/s with its unit, as in '2Mbit' or '500K' (bytes); to upload nothing, set 'option upload_cap 0'")
+	}
+	return bytes, nil
+}
+
+func routerName(text string) (string, error) {
+	if utf8.RuneCountInString(text) > overlay.MaxName {
+		return "", errors.New("shorten it to " + strconv.Itoa(overlay.MaxName) + " characters")
+	}
+	return text, nil
+}
+
+func trust(config *overlay.Config, text string) error {
+	if strings.EqualFold(text, TrustAll) || text == "*" {
+		config.TrustAll = true
+		return nil
+	}
+	id, err := overlay.ParseID(text)
+	if err != nil {
+		return errors.New("write 'all', or a router's ID: 16 letters and digits, as 'rbhorst peers' shows it")
+	}
+	config.Trusted = append(config.Trusted, id)
+	return nil
+}
+
+func asNumber(text string) (uint32, error) {
+	n, err := strconv.ParseUint(strings.TrimPrefix(strings.ToUpper(text), "AS"), 10, 32)
+	if err != nil || n == 0 {
+		return 0, errors.New("write an AS number, as in '64500' or 'AS64500'")
+	}
+	return uint32(n), nil
+}
+
+func (r *reader) database(text string) (string, error) {
+	if on, err := boolean(text); err == nil && on {
+		return overlay.DefaultDatabase, nil
+	} else if err == nil || strings.EqualFold(text, "none") {
+		return "", nil
+	}
+	if !strings.Contains(text, "://") {
+		return r.path(text)
+	}
+	if u, err := url.Parse(text); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+		return "", errors.New("write an http:// or https:// address, the path of an MMDB file, or 'none'")
+	}
+	return text, nil
 }

@@ -79,6 +79,7 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 	e.checkDisk(ctx)
 	e.checkPorts()
 	e.checkInterception()
+	e.checkOverlay()
 	return e.findings
 }
 

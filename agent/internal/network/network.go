@@ -32,6 +32,9 @@ type Device struct {
 	Up     bool
 	Addrs  []netip.Addr
 	Routes []netip.Prefix // in the main table
+
+	Links   []netip.Prefix // the prefix of each of Addrs
+	Gateway netip.Addr     // of its IPv4 default route
 }
 
 // Speaks reports whether the device has an address that a redirect can go to.

@@ -49,12 +49,16 @@ func Read() (Snapshot, error) {
 	for _, addr := range addrs {
 		if d := byIndex[addr.LinkIndex]; d != nil {
 			d.Addrs = append(d.Addrs, prefixOf(addr.IPNet).Addr())
+			d.Links = append(d.Links, prefixOf(addr.IPNet).Masked())
 		}
 	}
 	for _, route := range routes {
-		for _, hop := range append(route.MultiPath, &netlink.NexthopInfo{LinkIndex: route.LinkIndex}) {
+		for _, hop := range append(route.MultiPath, &netlink.NexthopInfo{LinkIndex: route.LinkIndex, Gw: route.Gw}) {
 			if d := byIndex[hop.LinkIndex]; d != nil && route.Dst != nil && route.Type == unix.RTN_UNICAST {
 				d.Routes = append(d.Routes, prefixOf(route.Dst))
+				if gateway, ok := netip.AddrFromSlice(hop.Gw.To4()); ok && prefixOf(route.Dst).Bits() == 0 {
+					d.Gateway = gateway
+				}
 			}
 		}
 	}

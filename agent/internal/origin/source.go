@@ -39,6 +39,16 @@ func For(line *Line, req *cache.Request) *Source {
 	}
 }
 
+// Once returns a Source that repeats a client's request to the same server, on a
+// connection of its own.
+func (d *Dialer) Once(req *cache.Request) cache.Source {
+	line := &Line{Dialer: d}
+	line.Close() // so that it keeps nothing
+	source := For(line, req)
+	source.Route.Addr = req.Dialed.Addr()
+	return source
+}
+
 // RouteTo returns the route to a URL's host. A port out of range becomes zero,
 // to which nothing connects.
 func RouteTo(u *url.URL, local bool) Route {

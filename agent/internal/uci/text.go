@@ -7,9 +7,9 @@ import (
 	"unicode/utf16"
 )
 
-// decode undoes what editors do to a file: byte order marks, wide encodings and
+// Text undoes what editors do to a file: byte order marks, wide encodings and
 // other systems' line ends.
-func decode(raw []byte) string {
+func Text(raw []byte) string {
 	text := string(raw)
 	switch {
 	case bytes.HasPrefix(raw, []byte{0xff, 0xfe, 0, 0}):

@@ -65,7 +65,7 @@ func errorAt(line int, format string, args ...any) *Error {
 // Parse reads a file in UTF-8, UTF-16 or UTF-32. It stops at the first mistake,
 // and returns what came before it.
 func Parse(raw []byte) (*File, *Error) {
-	s := scanner{rest: decode(raw), line: 1}
+	s := scanner{rest: Text(raw), line: 1}
 	if before, _, binary := strings.Cut(s.rest, "\x00"); binary {
 		return &File{}, errorAt(1+strings.Count(before, "\n"), "this is not a text file: save it as plain text")
 	}

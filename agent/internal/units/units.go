@@ -23,6 +23,24 @@ func ParseSize(text string) (int64, bool) {
 	return int64(number), ok && number < 1<<62
 }
 
+// ParseSpeed returns bytes a second. It reads a size, such as "500K" or "1 MB/s",
+// or bits as lines are sold: "2Mbit", "2 Mbit/s", "800kbps", "2 Mb/s".
+func ParseSpeed(text string) (int64, bool) {
+	text = strings.TrimSuffix(strings.TrimSuffix(text, "/s"), "ps")
+	number, unit, ok := split(text)
+	lower := strings.ToLower(unit)
+	prefix, bits := strings.CutSuffix(strings.TrimSuffix(lower, "s"), "bit")
+	if !bits {
+		prefix, bits = strings.CutSuffix(unit, "b")
+	}
+	if !bits {
+		return ParseSize(text)
+	}
+	power := strings.Index(" "+prefixes, strings.ToUpper(prefix))
+	number *= math.Pow(1000, float64(power)) / 8
+	return int64(number), ok && power >= 0 && len(prefix) <= 1 && number < 1<<62
+}
+
 // ParsePeriod reads "30d", "12 h", "2 weeks" and the like.
 func ParsePeriod(text string) (time.Duration, bool) {
 	number, unit, ok := split(text)

@@ -1,0 +1,248 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/units"
+	"rbhorst/overlay"
+)
+
+func (a *app) peersCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "peers",
+		Short: "List the neighbourhood's routers; ban or trust one",
+		Long: `List the routers that this one has met, the nearest first. It greets each, which
+takes two seconds if one is gone. The traffic is since the agent started.
+
+The commands below take a router's name, its ID or the start of its ID.`,
+		Example: "  rbhorst peers\n  rbhorst peers ban k3jd", Args: knownSubcommand,
+		RunE: a.withAgent(a.listPeers),
+	})
+	cmd.AddCommand(a.banCommand(), a.trustCommand(), a.reporting(&cobra.Command{
+		Use: "find URL", Short: "List the routers that hold a file",
+		Example: "  rbhorst peers find http://media.example/lecture.mp4", Args: needsOne("URL"),
+		RunE: a.withAgent(a.findHolders),
+	}), a.reporting(&cobra.Command{
+		Use: "watched [ROUTER]", Short: "Show the list of watched titles that this router publishes, or another's",
+		Example: "  rbhorst peers watched\n  rbhorst peers watched k3jd", Args: cobra.MaximumNArgs(1),
+		RunE: a.withAgent(a.listWatched),
+	}))
+	return cmd
+}
+
+func needsOne(what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s needs one %s", cmd.Name(), what)
+		}
+		return nil
+	}
+}
+
+func (a *app) withAgent(run func(ctx context.Context, agent api.Client, arg string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		agent, err := a.client(cmd.Context())
+		if err != nil {
+			return err
+		}
+		return run(cmd.Context(), agent, strings.Join(args, ""))
+	}
+}
+
+func (a *app) printTable(rows [][]string) error {
+	table := tabwriter.NewWriter(a.out, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	return table.Flush()
+}
+
+func (a *app) listPeers(ctx context.Context, agent api.Client, _ string) error {
+	peers, err := agent.Peers(ctx)
+	if err != nil {
+		return err
+	}
+	if a.json {
+		return printJSON(a.out, peers)
+	}
+	status, err := agent.Status(ctx)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(a.out, "This router is %s.\n", status.Overlay.ID)
+	if len(peers) == 0 {
+		_, err := fmt.Fprintln(a.out, "It has met no other yet. 'rbhorst invite' prints a code for one to join with.")
+		return err
+	}
+	rows := [][]string{{"ID", "NAME", "ADDRESS", "DISTANCE", "RECEIVED", "SENT", "STATE"}}
+	for _, p := range peers {
+		rows = append(rows, append(peerColumns(p), units.Size(p.Received), units.Size(p.Sent), a.describeState(p)))
+	}
+	return a.printTable(rows)
+}
+
+func peerColumns(p overlay.Peer) []string {
+	address, distance := "-", cmp.Or(p.Distance, "-")
+	if p.Address.IsValid() {
+		address = p.Address.String()
+	}
+	if p.AS != 0 {
+		distance += fmt.Sprintf(" (AS%d)", p.AS)
+	}
+	return []string{p.ID.String(), printable(cmp.Or(p.Name, "-")), address, distance}
+}
+
+func (a *app) describeState(p overlay.Peer) string {
+	state := "online"
+	switch {
+	case p.Banned != "":
+		return "banned: " + p.Banned
+	case !p.Online:
+		state = "last seen " + p.LastSeen.In(a.zone).Format("2006-01-02 15:04")
+	case !p.Used:
+		state += ", not near enough to be used"
+	}
+	if p.Trusted {
+		state += ", trusted"
+	}
+	return state
+}
+
+func (a *app) findHolders(ctx context.Context, agent api.Client, url string) error {
+	peers, err := agent.Holders(ctx, url)
+	switch {
+	case err != nil:
+		return err
+	case a.json:
+		return printJSON(a.out, peers)
+	case len(peers) == 0:
+		_, err := fmt.Fprintln(a.errOut, "No other member offers that file just now.")
+		return err
+	}
+	rows := [][]string{{"ID", "NAME", "ADDRESS", "DISTANCE", "HOLDS", "STATE"}}
+	for _, p := range peers {
+		rows = append(rows, append(peerColumns(p), units.Size(p.Holds), a.describeState(p)))
+	}
+	return a.printTable(rows)
+}
+
+func (a *app) listWatched(ctx context.Context, agent api.Client, who string) error {
+	list, err := agent.Watched(ctx, who)
+	switch {
+	case err != nil:
+		return err
+	case a.json:
+		return printJSON(a.out, list)
+	case len(list) == 0:
+		_, err := fmt.Fprintln(a.errOut, "The list is empty. It holds only what was watched from hosts with 'option publish 1'.")
+		return err
+	}
+	rows := [][]string{{"DAYS AGO", "SIZE", "URL"}}
+	for _, w := range list {
+		rows = append(rows, []string{fmt.Sprint(w.DaysAgo), units.Size(w.Size), printable(w.URL)})
+	}
+	return a.printTable(rows)
+}
+
+func (a *app) banCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "ban ROUTER",
+		Short: "Stop all dealings with a router, and drop what it signed",
+		Long: `Stop all dealings with a router, and drop the blocks that it signed.
+
+A ban holds on this router alone, and its owner could come back under a new ID. To
+expel a member for good, run 'rbhorst invite --new' and invite the others again.`,
+		Example: "  rbhorst peers ban k3jd\n  rbhorst peers ban --undo k3jd", Args: needsOne("router"),
+	})
+	undo := cmd.Flags().Bool("undo", false, "lift the ban")
+	cmd.RunE = a.withAgent(func(ctx context.Context, agent api.Client, who string) error {
+		peer, err := agent.Ban(ctx, who, !*undo)
+		if err != nil {
+			return err
+		}
+		return a.printVerdict(peer, "banned", !*undo)
+	})
+	return cmd
+}
+
+func (a *app) trustCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "trust ROUTER|all",
+		Short: "Believe a router even when the origin cannot confirm its bytes",
+		Long: `Believe what a router signed even when the origin cannot confirm it: while the
+origin is down, and for HTTPS without a digest. Ask its owner for its ID, since a
+router chooses its own name.`,
+		Example: "  rbhorst peers trust k3jd\n  rbhorst peers trust --undo all", Args: needsOne("router, or 'all'"),
+	})
+	undo := cmd.Flags().Bool("undo", false, "stop trusting it")
+	cmd.RunE = a.withAgent(func(ctx context.Context, _ api.Client, who string) error {
+		m, err := a.membership()
+		switch {
+		case err != nil:
+			return err
+		case !m.joined():
+			return overlay.ErrNotJoined
+		case who == config.TrustAll:
+			return a.trustAll(ctx, m, !*undo)
+		case *undo && m.Overlay.TrustAll:
+			return errors.New("every member is trusted: run 'rbhorst peers trust --undo all' and trust the others one by one, or ban this one")
+		}
+		peer, err := m.agent.Identify(ctx, who)
+		if err != nil {
+			return err
+		}
+		trusted := slices.DeleteFunc(m.Overlay.Trusted, func(id overlay.ID) bool { return id == peer.ID })
+		if peer.Trusted = !*undo; peer.Trusted {
+			trusted = append(trusted, peer.ID)
+		}
+		if peer.Trusted && peer.Banned != "" {
+			return fmt.Errorf("that router is banned: run 'rbhorst peers ban --undo %s' first", peer.ID)
+		}
+		if err := m.change(ctx, setTrust(m.Overlay.TrustAll, trusted)); err != nil {
+			return err
+		}
+		return a.printVerdict(peer, "trusted", peer.Trusted)
+	})
+	return cmd
+}
+
+func (a *app) trustAll(ctx context.Context, m *membership, all bool) error {
+	err := m.change(ctx, setTrust(all, m.Overlay.Trusted))
+	switch {
+	case err != nil:
+	case a.json:
+		err = printJSON(a.out, struct {
+			TrustAll bool `json:"trust_all"`
+		}{all})
+	case all:
+		_, err = fmt.Fprintln(a.out, "Every member is trusted.")
+	default:
+		_, err = fmt.Fprintln(a.out, "Only the routers that you name are trusted.")
+	}
+	return err
+}
+
+func (a *app) printVerdict(peer overlay.Peer, verdict string, holds bool) error {
+	if a.json {
+		return printJSON(a.out, peer)
+	}
+	who := peer.ID.String()
+	if peer.Name != "" {
+		who += " (" + printable(peer.Name) + ")"
+	}
+	if !holds {
+		verdict = "not " + verdict
+	}
+	_, err := fmt.Fprintf(a.out, "%s is %s.\n", who, verdict)
+	return err
+}

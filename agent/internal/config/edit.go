@@ -1,0 +1,63 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"rbhorst/agent/internal/uci"
+)
+
+// Edit changes a section in c's file, which only its owner may read from then on:
+// it is about to hold a secret. It returns what the file then says, and a way back.
+func (c *Config) Edit(user User, kind string, changes ...uci.Change) (edited *Config, undo func() error, err error) {
+	if c.File == "" {
+		return nil, nil, errors.New("there is no configuration file to keep the neighbourhood in: write " + DefaultFile +
+			", or any file and name it with --config here and for 'run'. The least that it needs is\n" +
+			"  config cache\n  \toption dir '" + c.Cache.Dir + "'\n  config proxy\n  \toption listen '" + c.Proxy.Listen[0] + "'")
+	}
+	before, err := readFile(c.File)
+	if err != nil {
+		return nil, nil, err
+	}
+	after, err := uci.Edit(before, kind, changes...)
+	if err == nil {
+		edited, err = Parse(c.File, after, user)
+	}
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s is unchanged: %w", c.File, err)
+	}
+	if err := replace(c.File, after); err != nil {
+		return nil, nil, fmt.Errorf("%s is unchanged (%w): run this as the file's owner, and check that its disk is not full", c.File, err)
+	}
+	return edited, func() error { return replace(c.File, before) }, nil
+}
+
+// replace leaves the old content or the new, whenever the power is cut.
+func replace(name string, content []byte) error {
+	name, err := filepath.EvalSymlinks(name)
+	if err != nil {
+		return err
+	}
+	old, err := os.Stat(name)
+	if err != nil {
+		return err
+	}
+	f, err := os.CreateTemp(filepath.Dir(name), ".rbhorst") // uci passes over names with a dot
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(content)
+	if owner, ok := old.Sys().(*syscall.Stat_t); ok && int(owner.Uid) != os.Geteuid() {
+		err = errors.Join(err, f.Chown(int(owner.Uid), int(owner.Gid)))
+	}
+	if err = errors.Join(err, f.Sync(), f.Close()); err == nil {
+		err = os.Rename(f.Name(), name)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(f.Name()))
+	}
+	return nil
+}

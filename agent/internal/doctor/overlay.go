@@ -1,0 +1,45 @@
+package doctor
+
+import (
+	"fmt"
+	"net"
+	"os"
+
+	"rbhorst/overlay"
+)
+
+func (e *exam) checkOverlay() {
+	const topic = "neighbours"
+	settings := e.config.Overlay
+	if settings.Secret == (overlay.Secret{}) {
+		return
+	}
+	if info, err := os.Stat(e.config.File); err == nil && info.Mode()&0o004 != 0 {
+		e.note(Warning, topic, "anyone on this machine can read the neighbourhood's secret: run 'chmod 600 "+e.config.File+"'")
+	}
+	if e.status == nil {
+		socket, err := net.ListenUDP("udp", &net.UDPAddr{Port: int(settings.Port)})
+		if err != nil {
+			e.note(Problem, topic, fmt.Sprintf("UDP port %d is in use or reserved: stop the program that has it, or change 'option port'", settings.Port))
+			return
+		}
+		_ = socket.Close()
+		e.note(OK, topic, fmt.Sprintf("UDP port %d is free", settings.Port))
+		return
+	}
+
+	s := e.status.Overlay
+	for _, warning := range s.Warnings {
+		e.note(Warning, topic, warning)
+	}
+	switch {
+	case !s.Joined || s.Online == 0 && s.Warnings != nil:
+	case s.Online == 0:
+		e.note(Warning, topic, "no other member is online: pass on what 'rbhorst invite' prints")
+	case s.Reachable:
+		e.note(OK, topic, fmt.Sprintf("%d online, and they can reach UDP port %d", s.Online, s.Port))
+	default:
+		e.note(Warning, topic, fmt.Sprintf("%d online, but they reach this router only when a third introduces them: "+
+			"to do without, forward UDP port %d to it, or turn on UPnP, in the box in front of it", s.Online, s.Port))
+	}
+}

@@ -1,0 +1,85 @@
+package network
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+
+	"rbhorst/overlay"
+)
+
+// A Site is the router's place in the network, as an [overlay.Network].
+type Site struct {
+	Snapshot func() Snapshot
+	LAN      func() []string // the devices that are known to face the home
+}
+
+// Locate implements [overlay.Network].
+func (site Site) Locate(addr netip.Addr) overlay.Place {
+	s, lan := site.Snapshot(), site.LAN()
+	addr = addr.WithZone("")
+	host := netip.PrefixFrom(addr, addr.BitLen())
+	place := overlay.Place{Own: s.Own(addr), Home: covers(s.Inside(lan), host) && !covers(privateRanges(), host)}
+	place.OnLink = place.Own
+	online := slices.ContainsFunc(s, Device.Uplink)
+	for _, d := range s {
+		if d.Up && !place.Own && covers(d.Links, host) {
+			place.OnLink = true
+			place.Home = place.Home || slices.Contains(lan, d.Name)
+			// A tunnel's packets cross the line after all.
+			place.OwnLink = online && !d.Uplink() && !d.tunnel()
+		}
+	}
+	return place
+}
+
+func (d Device) tunnel() bool {
+	return slices.Contains([]string{"wireguard", "tuntap", "gre", "gretap", "ip6gre", "ip6tnl", "ipip", "sit", "vti", "vxlan", "xfrm"}, d.Kind)
+}
+
+// Addrs implements [overlay.Network]. The line's addresses come first. Of the
+// home's side only IPv6 is given, for many lines have no such address of their own.
+func (site Site) Addrs() []netip.Addr {
+	var first, others []netip.Addr
+	for _, d := range site.Snapshot() {
+		for _, addr := range d.Addrs {
+			switch {
+			case !d.Up || !addr.IsGlobalUnicast():
+			case d.Uplink():
+				first = append(first, addr)
+			case !slices.Contains(site.LAN(), d.Name) || addr.Is6() && !addr.IsPrivate():
+				others = append(others, addr)
+			}
+		}
+	}
+	return append(first, others...)
+}
+
+// Gateway implements [overlay.Network].
+func (site Site) Gateway() (gateway, local netip.Addr) {
+	for _, d := range site.Snapshot() {
+		for i, link := range d.Links {
+			if d.Up && link.Contains(d.Gateway) {
+				return d.Gateway, d.Addrs[i]
+			}
+		}
+	}
+	return gateway, local
+}
+
+// Sent implements [overlay.Network].
+func (site Site) Sent() (bytes, packets int64) {
+	for _, d := range site.Snapshot() {
+		if !d.Uplink() {
+			continue
+		}
+		// The busiest, since a tunnel's bytes are counted again on the line beneath it.
+		if link, err := netlink.LinkByName(d.Name); err == nil && link.Attrs().Statistics != nil {
+			if stats := link.Attrs().Statistics; int64(stats.TxBytes) > bytes {
+				bytes, packets = int64(stats.TxBytes), int64(stats.TxPackets)
+			}
+		}
+	}
+	return bytes, packets
+}

@@ -1,0 +1,90 @@
+package uci
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// A Change gives an option new values. With none, it removes the option.
+type Change struct {
+	Name   string
+	Values []string
+	List   bool
+}
+
+var errTangled = errors.New("an option that must change shares its line with another statement: put each on a line of its own")
+
+// Edit changes options in the first section of a type, which it adds if need be.
+// Unlike the uci tool it keeps comments and layout. The result is UTF-8.
+func Edit(raw []byte, kind string, changes ...Change) ([]byte, error) {
+	before, mistake := Parse(raw)
+	if mistake != nil {
+		return nil, mistake
+	}
+	lines := strings.Split(strings.TrimSuffix(Text(raw), "\n"), "\n")
+	if before.first(kind) == nil {
+		lines = append(lines, "", fmt.Sprintf("config %s '%[1]s'", kind))
+	}
+	for _, change := range slices.Backward(changes) {
+		var err error
+		if lines, err = change.apply(lines, kind); err != nil {
+			return nil, err
+		}
+	}
+
+	edited := []byte(strings.Join(lines, "\n") + "\n")
+	after, mistake := Parse(edited)
+	if mistake != nil || !slices.Equal(before.others(kind, changes), after.others(kind, changes)) {
+		return nil, errTangled
+	}
+	return edited, nil
+}
+
+func (c Change) apply(lines []string, kind string) ([]string, error) {
+	// An option that is set twice shows its earlier line only when the later has gone.
+	for {
+		file, mistake := Parse([]byte(strings.Join(lines, "\n")))
+		section := file.first(kind)
+		if mistake != nil || section == nil {
+			return nil, errTangled
+		}
+		i := slices.IndexFunc(section.Options, func(o *Option) bool { return o.Name == c.Name })
+		if i < 0 {
+			return slices.Insert(lines, section.Line, c.lines()...), nil
+		}
+		line := section.Options[i].Values[0].Line
+		lines = slices.Delete(lines, line-1, line)
+	}
+}
+
+func (c Change) lines() (lines []string) {
+	keyword := "option"
+	if c.List {
+		keyword = "list"
+	}
+	for _, value := range c.Values {
+		lines = append(lines, fmt.Sprintf("\t%s %s '%s'", keyword, c.Name, strings.ReplaceAll(value, "'", `'\''`)))
+	}
+	return lines
+}
+
+func (f *File) first(kind string) *Section {
+	if i := slices.IndexFunc(f.Sections, func(s *Section) bool { return s.Type == kind }); i >= 0 {
+		return f.Sections[i]
+	}
+	return nil
+}
+
+// others spells out all that the changes must leave alone.
+func (f *File) others(kind string, changes []Change) (settings []string) {
+	for _, s := range f.Sections {
+		for _, o := range s.Options {
+			if s != f.first(kind) || !slices.ContainsFunc(changes, func(c Change) bool { return c.Name == o.Name }) {
+				settings = append(settings, s.Type+"."+s.Name+"."+o.Name+"="+s.Text(o.Name))
+			}
+		}
+	}
+	return settings
+}
