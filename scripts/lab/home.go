@@ -61,11 +61,7 @@ func (h *Home) build(line Line) (err error) {
 	} else {
 		h.line, err = line.lay(h.Router, "wan", h.Internet, "home")
 	}
-	if err = errors.Join(err, Wire(h.Router, "lan1", h.Device, "eth0")); err != nil {
-		return err
-	}
-
-	return errors.Join(
+	return errors.Join(err, h.wireLAN(),
 		h.Internet.IP(fmt.Sprintf(`
 			link set home mtu %d txqueuelen %d up
 			addr add 203.0.113.1/24 dev home
@@ -79,11 +75,17 @@ func (h *Home) build(line Line) (err error) {
 			addr add %[2]s/24 dev wan
 			addr add %[3]s/64 dev wan
 			route add default via 203.0.113.1
-			route add default via 2001:db8:100::1
+			route add default via 2001:db8:100::1`, lineMTU, RouterWAN, RouterWAN6)),
+	)
+}
+
+func (h *Home) wireLAN() error {
+	return errors.Join(Wire(h.Router, "lan1", h.Device, "eth0"),
+		h.Router.IP(fmt.Sprintf(`
 			link add br-lan up type bridge mcast_snooping 0
 			link set lan1 mtu %[1]d master br-lan up
-			addr add %[4]s/24 dev br-lan
-			addr add 2001:db8:1::1/64 dev br-lan`, lineMTU, RouterWAN, RouterWAN6, RouterAddr)),
+			addr add %[2]s/24 dev br-lan
+			addr add 2001:db8:1::1/64 dev br-lan`, lineMTU, RouterAddr)),
 		h.Device.IP(fmt.Sprintf(`
 			link set eth0 address %s mtu %d up
 			addr add %s/24 dev eth0
