@@ -107,7 +107,8 @@ func (o *Overlay) Peers(ctx context.Context) ([]Peer, error) {
 			return ctx.Err()
 		})
 	}
-	return sorted(peers), greeting.Wait()
+	err = greeting.Wait()
+	return sorted(peers), err
 }
 
 // Holders returns the members that have some of a file, however far they are.

@@ -104,6 +104,21 @@ need_kernel() {
 	mv "$tools/kernel.new" "$tools/kernel"
 }
 
+# The tests of port mapping run miniupnpd in the lab. Installed, it would run on
+# this machine too.
+need_miniupnpd() {
+	[ ! -x "$tools/miniupnpd" ] || return 0
+	echo "Unpacking miniupnpd into .tools" >&2
+	rm -rf "$tools/miniupnpd.new"
+	mkdir -p "$tools/miniupnpd.new"
+	(
+		cd "$tools/miniupnpd.new"
+		apt-get download -qq miniupnpd-nftables 2>/dev/null || { as_root apt-get update -qq && apt-get download -qq miniupnpd-nftables; }
+		dpkg-deb -x ./*.deb . && mv usr/sbin/miniupnpd ..
+	) || echo "apt knows no miniupnpd-nftables, so the tests of port mapping will be skipped." >&2
+	rm -rf "$tools/miniupnpd.new"
+}
+
 need_go
 case ${1:-} in
 go) ;;
@@ -120,6 +135,7 @@ test)
 		apt_install busybox-static
 	fi
 	need_kernel
+	need_miniupnpd
 	;;
 *) fail "usage: $0 go|demo|test|lint|bench" ;;
 esac

@@ -1,4 +1,5 @@
 // Bench measures the real binary in the lab; docs/performance.md explains the figures.
+// With the argument "neighbours" it measures only the overlay.
 package main
 
 import (
@@ -39,11 +40,25 @@ func run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if slices.Contains(os.Args[1:], "neighbours") {
+		return neighbours(ctx, l)
+	}
 	return errors.Join(
 		inHome(ctx, l, lab.Line{RoundTrip: 50 * time.Millisecond, BitRate: 200e6}, coldDownload),
 		inHome(ctx, l, lab.Line{}, hits),
 		inHome(ctx, l, lab.Line{}, recovery),
 		inHome(ctx, l, lab.Line{}, largeCache),
+		neighbours(ctx, l),
+	)
+}
+
+func neighbours(ctx context.Context, l *lab.Lab) error {
+	return errors.Join(
+		inStreet(ctx, l, unknownHolder),
+		inStreet(ctx, l, severalUplinks),
+		inStreet(ctx, l, deadNeighbours),
+		inStreet(ctx, l, failingNeighbour),
+		inStreet(ctx, l, householdFirst),
 	)
 }
 
@@ -98,8 +113,7 @@ func (b *bench) median(work func(run int) error) (time.Duration, error) {
 		}
 		times = append(times, time.Since(began))
 	}
-	slices.Sort(times)
-	return times[runs/2], nil
+	return middle(times), nil
 }
 
 func report(what, figure string) { fmt.Printf("%-52s %s\n", what, figure) }

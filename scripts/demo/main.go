@@ -1,4 +1,5 @@
-// Demo builds a home in the lab and plays a video twice behind its router.
+// Demo builds two homes in the lab. One plays a video twice, and then the other
+// takes it from the first.
 package main
 
 import (
@@ -7,16 +8,24 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"rbhorst/scripts/lab"
 )
 
 const (
-	filmSeconds = 20
+	filmURL     = "http://video.test/film.mp4"
+	filmSeconds = 40
 	megabits    = 16
 	roundTrip   = 40 * time.Millisecond
 )
+
+type home struct {
+	*lab.Customer
+	name  string
+	agent *lab.Agent
+}
 
 func main() {
 	if err := run(context.Background()); err != nil {
@@ -25,67 +34,99 @@ func main() {
 	}
 }
 
-func run(ctx context.Context) (err error) {
+func run(ctx context.Context) error {
 	l, err := lab.Enter(lab.Release())
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Building a home: a device, a router with rbhorst, and a %d Mbit/s line with a %s round trip.\n", megabits, roundTrip)
-	home, err := lab.NewHome(lab.Line{BitRate: megabits * 1e6, RoundTrip: roundTrip})
+	fmt.Printf("Building two homes with rbhorst, whose ISP has %d Mbit/s and a %s round trip to the origin.\n", megabits, roundTrip)
+	region, err := lab.NewRegion()
 	if err != nil {
 		return err
 	}
-	defer home.Close()
-	origin, err := publishFilm(ctx, home, filepath.Join(l.Dir, "site"))
+	defer region.Close()
+	isp, err := region.NewISP(lab.Line{BitRate: megabits * 1e6, RoundTrip: roundTrip})
+	if err != nil {
+		return err
+	}
+	origin, err := publishFilm(ctx, region.Internet, filepath.Join(l.Dir, "site"))
 	if err != nil {
 		return err
 	}
 	defer origin.Close()
 
-	agent := &lab.Agent{Node: home.Router, Command: []string{l.Binary(lab.Release())}, Dir: l.Dir}
-	if err := errors.Join(agent.Configure(lab.Intercepting), agent.Start()); err != nil {
-		return err
+	var homes []*home
+	for _, name := range []string{"first", "second"} {
+		h, err := settle(l, isp, name)
+		if err != nil {
+			return err
+		}
+		defer h.agent.Kill()
+		homes = append(homes, h)
 	}
-	defer func() { err = errors.Join(err, agent.Stop()) }()
-
-	if err := playTwice(ctx, home, origin); err != nil {
-		return err
-	}
-	status, err := agent.Run(ctx, "status")
-	fmt.Print("\n$ rbhorst status\n", status)
-	return err
+	return show(ctx, origin, homes[0], homes[1])
 }
 
-func publishFilm(ctx context.Context, home *lab.Home, site string) (*lab.Origin, error) {
+func publishFilm(ctx context.Context, internet *lab.Node, site string) (*lab.Origin, error) {
 	fmt.Printf("Encoding a %d s film.\n", filmSeconds)
 	if err := os.Mkdir(site, 0o755); err != nil {
 		return nil, err
 	}
-	if err := lab.EncodeVideo(ctx, home.Internet, filepath.Join(site, "film.mp4"), filmSeconds, "-movflags", "faststart"); err != nil {
+	if err := lab.EncodeVideo(ctx, internet, filepath.Join(site, "film.mp4"), filmSeconds, "-movflags", "faststart"); err != nil {
 		return nil, err
 	}
-	origin, err := lab.NewOrigin(home.Internet, ":80")
+	origin, err := lab.NewOrigin(internet, ":80")
 	if err == nil {
 		origin.ServeFolder(site)
 	}
 	return origin, err
 }
 
-func playTwice(ctx context.Context, home *lab.Home, origin *lab.Origin) error {
-	const url = "http://video.test/film.mp4"
-	fmt.Printf("The device, with no proxy settings, decodes %s with ffmpeg as fast as it arrives.\n\n", url)
-	var digests [2]string
-	for i, view := range []string{"first", "second"} {
-		began, before := time.Now(), origin.Sent()
-		var err error
-		if digests[i], err = lab.Play(ctx, home.Device, url); err != nil {
-			return err
-		}
-		fmt.Printf("  %-6s view  %5.2f s  %9d bytes from the origin\n", view, time.Since(began).Seconds(), origin.Sent()-before)
+func settle(l *lab.Lab, isp *lab.ISP, name string) (*home, error) {
+	c, err := isp.NewCustomer(lab.Access{Shared: true})
+	if err != nil {
+		return nil, err
 	}
-	if digests[0] != digests[1] {
-		return errors.New("the two views differ")
+	a := &lab.Agent{Node: c.Router, Command: []string{l.Binary(lab.Release())}, Dir: filepath.Join(l.Dir, name)}
+	config := lab.Intercepting + "config overlay\n\toption as_database none\n\toption name " + name + "\n"
+	return &home{c, name, a}, errors.Join(os.Mkdir(a.Dir, 0o755), a.Configure(config), a.Start())
+}
+
+func show(ctx context.Context, origin *lab.Origin, first, second *home) error {
+	fmt.Printf("Devices, with no proxy settings, decode %s with ffmpeg as fast as it arrives.\n\n", filmURL)
+	cold, coldErr := first.play(ctx, origin, "first view")
+	warm, warmErr := first.play(ctx, origin, "second view")
+	invite, inviteErr := first.rbhorst(ctx, "invite")
+	if err := errors.Join(coldErr, warmErr, inviteErr); err != nil {
+		return err
 	}
-	fmt.Println("\nBoth views decoded to the same frames.")
-	return nil
+	if _, err := second.rbhorst(ctx, "join", strings.TrimSpace(invite)); err != nil {
+		return err
+	}
+	fmt.Println()
+	shared, err := second.play(ctx, origin, "first view")
+	if err != nil {
+		return err
+	}
+	if cold != warm || cold != shared {
+		return errors.New("the views differ")
+	}
+	fmt.Println("\nAll three views decoded to the same frames.")
+	_, peersErr := second.rbhorst(ctx, "peers")
+	_, statusErr := second.rbhorst(ctx, "status")
+	return errors.Join(peersErr, statusErr)
+}
+
+// play returns a digest of the film's frames.
+func (h *home) play(ctx context.Context, origin *lab.Origin, view string) (string, error) {
+	began, before := time.Now(), origin.Sent()
+	digest, err := lab.Play(ctx, h.Device, filmURL)
+	fmt.Printf("  %-25s %5.2f s  %9d bytes from the origin\n", h.name+" home, "+view, time.Since(began).Seconds(), origin.Sent()-before)
+	return digest, err
+}
+
+func (h *home) rbhorst(ctx context.Context, args ...string) (string, error) {
+	out, err := h.agent.Run(ctx, args...)
+	fmt.Printf("\n%s$ rbhorst %.30s\n%s", h.name, strings.Join(args, " "), out)
+	return out, err
 }

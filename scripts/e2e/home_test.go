@@ -150,6 +150,17 @@ type status struct {
 		FromOrigin int64 `json:"from_origin_bytes"`
 		Passed     int64 `json:"passed_bytes"`
 		Fetched    int64 `json:"fetched_bytes"`
+
+		FromNeighbours int64 `json:"from_neighbours_bytes"`
+		Uploaded       int64 `json:"uploaded_bytes"`
+	}
+	Overlay struct {
+		Joined, Reachable, Yielding bool
+		ID                          string
+		MappedBy                    string `json:"mapped_by"`
+		Online                      int    `json:"members_online"`
+		Uploaded                    int64  `json:"month_uploaded_bytes"`
+		Warnings                    []string
 	}
 	Connections int
 	Problems    []string

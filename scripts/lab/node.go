@@ -37,6 +37,13 @@ func NewNode() (*Node, error) {
 	return n, err
 }
 
+// Here returns the machine that the lab's own goroutines are on.
+func Here() (*Node, error) {
+	n := &Node{}
+	err := elsewhere(func() (err error) { n.ns, err = netns.Get(); return err })
+	return n, err
+}
+
 // Close lets go of the machine.
 func (n *Node) Close() { _ = n.ns.Close() }
 

@@ -4,19 +4,27 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 
 	"golang.org/x/time/rate"
 )
 
 const throttleStep = 16 << 10
 
-// Throttled makes an origin slow: all its replies together get so many bytes a second.
-func Throttled(handler http.Handler, bytesPerSecond int) http.Handler {
+// SlowForDevices makes an origin slow, except for a router's own fetch, which it
+// tells by the User-Agent. Its slow replies together get so many bytes a second.
+func SlowForDevices(handler http.Handler, bytesPerSecond int) http.Handler {
 	limiter := rate.NewLimiter(rate.Limit(bytesPerSecond), 2*throttleStep)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		handler.ServeHTTP(throttledWriter{w, r.Context(), limiter}, r)
+		if !FromRouter(r) {
+			w = throttledWriter{w, r.Context(), limiter}
+		}
+		handler.ServeHTTP(w, r)
 	})
 }
+
+// FromRouter reports whether a request is a router's own fetch.
+func FromRouter(r *http.Request) bool { return strings.HasPrefix(r.UserAgent(), "rbhorst/") }
 
 type throttledWriter struct {
 	http.ResponseWriter
