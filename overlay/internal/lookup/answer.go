@@ -36,7 +36,10 @@ func (n *Node) handle(packet received) {
 	r := &krpc.Return{ID: n.id}
 	switch m.Q {
 	case getPeers:
-		n.describe(r, keyOf(m.A.InfoHash), from)
+		n.listProviders(r, keyOf(m.A.InfoHash), from)
+		n.listNodes(r, keyOf(m.A.InfoHash), from, replicas)
+	case findNode:
+		n.listNodes(r, keyOf(m.A.InfoHash), from, 2*replicas)
 	case announceTitles:
 		if !hmac.Equal([]byte(m.A.Token), []byte(n.tokens.of(from))) {
 			return
@@ -48,9 +51,7 @@ func (n *Node) handle(packet received) {
 	n.send(from, bencode.MustMarshal(krpc.Msg{T: m.T, Y: krpc.YResponse, R: r}))
 }
 
-// describe adds a key's providers, and its closest nodes in each family.
-func (n *Node) describe(r *krpc.Return, key Key, asker netip.AddrPort) {
-	r.Token = new(n.tokens.of(asker))
+func (n *Node) listProviders(r *krpc.Return, key Key, asker netip.AddrPort) {
 	if n.host.Holds(key) {
 		r.Values = append(r.Values, nodeAddr(itself()))
 	}
@@ -59,15 +60,20 @@ func (n *Node) describe(r *krpc.Return, key Key, asker netip.AddrPort) {
 			r.Values = append(r.Values, nodeAddr(provider))
 		}
 	}
+}
+
+// listNodes adds a key's closest nodes in each family, and the asker's token.
+func (n *Node) listNodes(r *krpc.Return, key Key, asker netip.AddrPort, count int) {
+	r.Token = new(n.tokens.of(asker))
 	nodes := n.live()
 	slices.SortFunc(nodes, func(a, b krpc.NodeInfo) int { return cmp.Compare(keyOf(a.ID)^key, keyOf(b.ID)^key) })
 	for _, node := range nodes {
 		addr := addrOf(node.Addr)
 		switch node.Addr = nodeAddr(addr); {
 		case addr == asker:
-		case addr.Addr().Is4() && len(r.Nodes) < replicas:
+		case addr.Addr().Is4() && len(r.Nodes) < count:
 			r.Nodes = append(r.Nodes, node)
-		case addr.Addr().Is6() && len(r.Nodes6) < replicas:
+		case addr.Addr().Is6() && len(r.Nodes6) < count:
 			r.Nodes6 = append(r.Nodes6, node)
 		}
 	}

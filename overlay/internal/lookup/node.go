@@ -54,6 +54,7 @@ type Node struct {
 	host Host
 
 	table    atomic.Pointer[table]
+	ended    atomic.Bool
 	silent   *lru.Cache[netip.AddrPort, time.Time]
 	records  *records
 	tokens   tokens
@@ -92,7 +93,10 @@ func (n *Node) newTable() *table {
 
 // Run handles packets until ctx ends.
 func (n *Node) Run(ctx context.Context) {
-	defer func() { n.table.Load().Close() }()
+	defer func() {
+		n.ended.Store(true)
+		n.table.Load().Close()
+	}()
 	for {
 		select {
 		case <-ctx.Done():
@@ -133,23 +137,33 @@ func (n *Node) ask(ctx context.Context, addr netip.AddrPort, query string, args 
 }
 
 // Refresh clears the table of nodes that have gone, and looks for others near
-// and far. It must not run beside itself, or after Run has returned.
+// and far. It must not run beside itself.
 //
 // The library's own upkeep walks the neighbourhood every minute, which a metered
 // line would notice, and has no other way to drop a node than a new table.
 func (n *Node) Refresh(ctx context.Context) {
 	var pinging sync.WaitGroup
-	known := n.table.Load().Nodes()
-	for _, node := range known {
-		pinging.Go(func() { n.Add(ctx, addrOf(node.Addr)) })
+	var answeredAs sync.Map // by address, for another router may have it now
+	for _, node := range n.table.Load().Nodes() {
+		pinging.Go(func() {
+			if r := n.ask(ctx, addrOf(node.Addr), ping, krpc.MsgArgs{}); r != nil {
+				answeredAs.Store(addrOf(node.Addr), r.ID)
+			}
+		})
 	}
 	pinging.Wait()
-	if live := n.live(); len(live) > 0 && len(live) < len(known) && ctx.Err() == nil {
+	live := slices.DeleteFunc(n.live(), func(node krpc.NodeInfo) bool {
+		id, answered := answeredAs.Load(addrOf(node.Addr))
+		return answered && id != node.ID
+	})
+	if len(live) > 0 && len(live) < n.table.Load().NumNodes() && ctx.Err() == nil {
 		next := n.newTable()
 		for _, node := range live {
 			_ = next.AddNode(node) // it was in a table of the same shape
 		}
-		n.table.Swap(next).Close()
+		if n.table.Swap(next).Close(); n.ended.Load() {
+			next.Close()
+		}
 	}
 
 	own := keyOf(n.id)

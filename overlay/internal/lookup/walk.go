@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	nearest "github.com/anacrolix/dht/v2/k-nearest-nodes"
@@ -13,8 +14,12 @@ import (
 	"github.com/anacrolix/dht/v2/types"
 )
 
-// atOnce is high for Kademlia, so that a few dead nodes do not hold up a viewer.
-const atOnce = 6
+const (
+	// atOnce is high for Kademlia, so that a few dead nodes do not hold up a viewer.
+	atOnce = 6
+	// maxSteps ends a walk on which a member makes up ever closer nodes.
+	maxSteps = 128
+)
 
 // A keeper is a node that answered, with what it needs to take our records.
 type keeper struct {
@@ -50,19 +55,27 @@ func (n *Node) Closest(ctx context.Context, key Key) (addrs []netip.AddrPort) {
 
 // walk returns the nodes that are closest to a key, the closest first.
 func (n *Node) walk(ctx context.Context, key Key, count int, found func(Provider)) (keepers []keeper) {
+	query := getPeers
+	if count > replicas {
+		query = findNode // or every reply would name the same few, and the rest be missed
+	}
+	var asked sync.Map // the library asks an address once for each ID that it is listed under
+	var steps atomic.Int32
 	op := traversal.Start(traversal.OperationInput{
 		Target: key.id(), K: count, Alpha: atOnce,
 		NodeFilter: func(node types.AddrMaybeId) bool { return !n.isSilent(addrOf(node.Addr.ToNodeAddr())) },
 		DoQuery: func(ctx context.Context, node krpc.NodeAddr) traversal.QueryResult {
-			return n.step(ctx, node, key, found)
+			if _, again := asked.LoadOrStore(addrOf(node), nil); again || steps.Add(1) > maxSteps {
+				return traversal.QueryResult{}
+			}
+			return n.step(ctx, node, query, key, found)
 		},
 	})
-	// The library can report a stall from before it had any nodes.
-	started := op.AddNodes(types.AddrMaybeIdSliceFromNodeInfoSlice(n.live())) > 0
-	for stalled := !started; !stalled && ctx.Err() == nil; {
+	op.AddNodes(types.AddrMaybeIdSliceFromNodeInfoSlice(n.live()))
+	// The first report of a stall can be from before it had any nodes. A true one repeats.
+	for range 2 {
 		select {
 		case <-op.Stalled():
-			stalled = atomic.LoadUint32(&op.Stats().NumAddrsTried) > 0
 		case <-ctx.Done():
 		}
 	}
@@ -75,9 +88,9 @@ func (n *Node) walk(ctx context.Context, key Key, count int, found func(Provider
 	return closestTo(key, keepers)
 }
 
-func (n *Node) step(ctx context.Context, node krpc.NodeAddr, key Key, found func(Provider)) traversal.QueryResult {
+func (n *Node) step(ctx context.Context, node krpc.NodeAddr, query string, key Key, found func(Provider)) traversal.QueryResult {
 	via := addrOf(node)
-	r := n.ask(ctx, via, getPeers, krpc.MsgArgs{InfoHash: key.id()})
+	r := n.ask(ctx, via, query, krpc.MsgArgs{InfoHash: key.id()})
 	if r == nil || r.Token == nil || r.ID == n.id {
 		return traversal.QueryResult{}
 	}

@@ -16,8 +16,12 @@ import (
 const (
 	ping           = "ping"
 	getPeers       = "get_peers"
+	findNode       = "find_node" // as getPeers, with twice the nodes in place of providers
 	announceTitles = "announce_titles"
 )
+
+// maxTransaction keeps a reply, which repeats that ID, within a packet.
+const maxTransaction = 16
 
 // A payload is one of these bytes, and then a KRPC message.
 const (
@@ -72,12 +76,12 @@ func screen(payload []byte) (m krpc.Msg, clean []byte) {
 	var raw krpc.Msg
 	decoder := bencode.NewDecoder(bytes.NewReader(payload[1:]))
 	decoder.MaxStrLen = int64(len(payload))
-	if decoder.Decode(&raw) != nil {
+	if decoder.Decode(&raw) != nil || len(raw.T) > maxTransaction {
 		return m, nil
 	}
 	m = krpc.Msg{T: raw.T, Y: raw.Y}
 	switch a, r := raw.A, raw.R; {
-	case raw.Y == krpc.YQuery && a != nil && (raw.Q == ping || raw.Q == getPeers || raw.Q == announceTitles):
+	case raw.Y == krpc.YQuery && a != nil && (raw.Q == ping || raw.Q == getPeers || raw.Q == findNode || raw.Q == announceTitles):
 		m.Q, m.ReadOnly = raw.Q, payload[0] != fromOpen
 		m.A = &krpc.MsgArgs{ID: a.ID, InfoHash: a.InfoHash, Token: a.Token, Salt: a.Salt}
 	case raw.Y == krpc.YResponse && r != nil:
