@@ -92,5 +92,5 @@ func (q Quality) Cost() time.Duration {
 		rate = fair
 	}
 	rate *= (1 - 0.9*min(max(q.Load, 0), 1)) / (1 + 10*q.Loss)
-	return time.Duration(block/rate*float64(time.Second)) + q.Delay + 2*q.Jitter + time.Duration(q.Hops)*time.Millisecond
+	return time.Duration(block/max(rate, 1)*float64(time.Second)) + q.Delay + 2*q.Jitter + time.Duration(q.Hops)*time.Millisecond
 }

@@ -54,11 +54,11 @@ func (d *Database) download(ctx context.Context, client *http.Client, url string
 	}
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
-		return err
+		return errors.New("its URL is malformed") // which is not quoted: it may hold a licence key
 	}
 	resp, err := client.Do(req)
 	if err != nil {
-		return errors.Unwrap(err) // without the URL, which may hold a licence key
+		return errors.Unwrap(err) // without the URL
 	}
 	defer resp.Body.Close()
 	switch resp.StatusCode {

@@ -102,5 +102,5 @@ func (m *Meter) trace(ctx context.Context, peer netip.Addr, settled func([]netip
 // Public reports whether an address means the same all over the internet.
 func Public(addr netip.Addr) bool {
 	carrierNAT := netip.PrefixFrom(netip.AddrFrom4([4]byte{100, 64}), 10)
-	return addr.IsGlobalUnicast() && !addr.IsPrivate() && !carrierNAT.Contains(addr)
+	return addr.IsGlobalUnicast() && !addr.IsPrivate() && !carrierNAT.Contains(addr.Unmap())
 }

@@ -60,10 +60,13 @@ func (t *tracer) whole() bool {
 // path ends with a single silent hop if the destination never answered.
 func (t *tracer) path() []netip.Addr {
 	path := t.hops[:t.end]
-	for n := len(path); t.end == maxHops && n > 1 && !path[n-1].IsValid() && !path[n-2].IsValid(); n-- {
-		path = path[:n-1]
+	if t.end < maxHops {
+		return path
 	}
-	return path
+	for len(path) > 0 && !path[len(path)-1].IsValid() {
+		path = path[:len(path)-1]
+	}
+	return slices.Concat(path, []netip.Addr{{}})
 }
 
 func (t *tracer) send() error {
@@ -100,13 +103,21 @@ func (t *tracer) listen(patience time.Duration) {
 		}
 		ip, _ := sender.(*net.IPAddr)
 		from, _ := netip.AddrFromSlice(ip.IP)
-		from = from.Unmap()
-		switch id, hop, expired, ok := parseAnswer(buffer[:n], t.to); {
-		case !ok || id != t.id || hop >= maxHops:
-		case from == t.to:
+		t.note(from.Unmap(), buffer[:n])
+	}
+}
+
+func (t *tracer) note(from netip.Addr, packet []byte) {
+	switch id, hop, expired, ok := parseAnswer(packet, t.to); {
+	case !ok || id != t.id || hop >= maxHops:
+	case from == t.to:
+		// It can claim any hop, but not one that another router has answered from beyond.
+		if !slices.ContainsFunc(t.hops[hop:], netip.Addr.IsValid) {
 			t.end = min(t.end, hop)
-		case expired:
-			t.hops[hop] = from
+		}
+	case expired:
+		if t.hops[hop] = from; hop >= t.end {
+			t.end = maxHops
 		}
 	}
 }
