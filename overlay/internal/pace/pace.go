@@ -16,10 +16,16 @@ const (
 	quiet = 24 << 10
 	burst = 48 << 10
 	// queued allows for our own bytes that are counted before the line sends them.
+	// Up to unseen of them need not show as delay yet.
 	queued = 128 << 10
+	unseen = 32 << 10
 	// So much of each packet is not held against anyone. It covers headers, and the
 	// acknowledgements of a download.
 	perPacket = 100
+	// Our own packets have at most ownHeader bytes around at most ownPayload. Allowed
+	// any more, a fast upload would hide a video call.
+	ownHeader  = 70
+	ownPayload = 1452
 	// holdOff is how long uploads stay down after the household has finished.
 	holdOff = 3 * time.Second
 
@@ -58,16 +64,16 @@ func (g *Governor) Limit() float64 {
 
 // Observe takes the next sample.
 func (g *Governor) Observe(s Sample) {
-	household := float64(s.Bytes - perPacket*s.Packets - s.Own)
+	ownPackets, speed := min(s.Packets, s.Own/ownPayload), float64(s.Own)/s.Took.Seconds()
+	household := float64(s.Bytes - perPacket*(s.Packets-ownPackets) - ownHeader*ownPackets - s.Own)
 	g.excess = g.excess + household - quiet*s.Took.Seconds()
-	// Credit is for our own queue alone; a silent household earns none.
-	g.excess = max(g.excess, -min(queued, float64(2*s.Own)))
+	// Credit is for our own queue alone, which shows as delay; a silent household earns none.
+	g.excess = max(g.excess, -min(queued, float64(2*s.Own), unseen+2*speed*s.Delay.Seconds()))
 	if g.yielding -= s.Took; g.excess > burst {
 		g.yielding, g.excess = holdOff, burst
 	}
 	g.yielding = max(g.yielding, 0)
 
-	speed := float64(s.Own) / s.Took.Seconds()
 	switch {
 	case s.Delay > targetDelay:
 		g.limit = max(Floor, 0.85*speed)

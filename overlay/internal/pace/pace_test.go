@@ -1,0 +1,113 @@
+package pace
+
+import (
+	"math"
+	"testing"
+	"time"
+)
+
+const (
+	tick = 250 * time.Millisecond
+	mbit = 125_000
+)
+
+// flow is a tick of packets at a speed, each with Ethernet, IPv4 and UDP headers.
+func flow(speed, payload int64) Sample {
+	packets := speed / 4 / payload
+	return Sample{Took: tick, Bytes: packets * (payload + 42), Packets: packets}
+}
+
+func upload(speed int64) Sample { return uploadIn(speed, 1400, 42) }
+
+func uploadIn(speed, payload, header int64) Sample {
+	packets := speed / 4 / payload
+	return Sample{Took: tick, Bytes: packets * (payload + header), Packets: packets, Own: packets * payload}
+}
+
+// acks are those of a download, over IPv6 and PPPoE.
+func acks(speed int64) Sample {
+	packets := speed / 4 / 2880
+	return Sample{Took: tick, Bytes: packets * 94, Packets: packets}
+}
+
+func call() Sample { return flow(3*mbit/2, 1100) }
+
+func sum(samples ...Sample) Sample {
+	all := Sample{Took: tick}
+	for _, s := range samples {
+		all.Bytes, all.Packets, all.Own, all.Delay = all.Bytes+s.Bytes, all.Packets+s.Packets, all.Own+s.Own, all.Delay+s.Delay
+	}
+	return all
+}
+
+// run repeats samples for a time, and reports whether the governor ever yielded.
+func run(g *Governor, d time.Duration, samples ...Sample) (yielded bool) {
+	for i := range int(d / tick) {
+		g.Observe(samples[i%len(samples)])
+		yielded = yielded || g.Yielding()
+	}
+	return yielded
+}
+
+func TestQuietHousehold(t *testing.T) {
+	idle, full := sum(), upload(8*mbit)
+	queuing, draining := full, full
+	queuing.Own, queuing.Delay, draining.Own = full.Own+90<<10, 90*time.Millisecond, full.Own-90<<10
+	for name, samples := range map[string][]Sample{
+		"idle":                  {idle},
+		"uploads":               {upload(100 * mbit)},
+		"the largest headers":   {uploadIn(100*mbit, 1200, 70)},
+		"segmented by the card": {uploadIn(900*mbit, 60_000, 42)},
+		"a download":            {acks(500 * mbit)},
+		"both":                  {sum(upload(20*mbit), acks(100*mbit))},
+		"our own queue":         {queuing, draining, idle},
+		"a phone call":          {flow(64_000/8, 160)},
+		"page requests":         {flow(160_000, 1000), idle, idle, idle, idle, idle, idle, idle},
+	} {
+		var g Governor
+		if run(&g, time.Minute, samples...) || !math.IsInf(g.Limit(), 1) {
+			t.Errorf("%s: uploads are held to %.0f", name, g.Limit())
+		}
+	}
+}
+
+func TestYieldsToACallAndRecovers(t *testing.T) {
+	for name, background := range map[string]Sample{
+		"idle": sum(), "a download": acks(100 * mbit), "slow uploads": upload(mbit), "fast uploads": upload(16 * mbit),
+	} {
+		var g Governor
+		run(&g, time.Minute, background)
+		if !run(&g, time.Second, sum(background, call())) {
+			t.Errorf("%s: a second of a call went unnoticed", name)
+		}
+		run(&g, time.Hour, sum(upload(Floor), call()))
+		if run(&g, holdOff-tick, upload(Floor)); g.Limit() != Floor {
+			t.Errorf("%s: the limit is %.0f in a pause of the call", name, g.Limit())
+		}
+		if run(&g, tick, upload(Floor)); g.Yielding() || !math.IsInf(g.Limit(), 1) {
+			t.Errorf("%s: the limit is %.0f after the call", name, g.Limit())
+		}
+	}
+}
+
+func TestDelayLowersTheLimit(t *testing.T) {
+	var g Governor
+	step := func(delay time.Duration) float64 {
+		g.Observe(sum(upload(int64(min(g.Limit(), 16*mbit))), Sample{Delay: delay}))
+		return g.Limit()
+	}
+	if limit := step(targetDelay); !math.IsInf(limit, 1) {
+		t.Fatalf("a short queue set a limit of %.0f", limit)
+	}
+	for last := float64(16 * mbit); last > Floor; last = g.Limit() {
+		if limit := step(2 * targetDelay); limit >= last || limit < Floor {
+			t.Fatalf("a long queue took the limit from %.0f to %.0f", last, limit)
+		}
+	}
+	for range time.Minute / tick {
+		step(0)
+	}
+	if !math.IsInf(g.Limit(), 1) {
+		t.Errorf("a minute later the limit is %.0f", g.Limit())
+	}
+}
