@@ -1,0 +1,182 @@
+package port
+
+import (
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/tls"
+	"net"
+	"net/netip"
+	"runtime"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"rbhorst/overlay/internal/keys"
+)
+
+func keyOf(n byte) ed25519.PrivateKey { return ed25519.NewKeyFromSeed([]byte{n, 31: 0}) }
+
+const banned = 66
+
+func open(t testing.TB, secret keys.Secret, key byte) *Port {
+	p, err := Open(0, secret, keyOf(key), func(id keys.ID) bool { return id != keys.IDOf(keys.PublicOf(keyOf(banned))) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(p.Close)
+	return p
+}
+
+func (p *Port) addr() netip.AddrPort {
+	return netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), p.Number())
+}
+
+func patiently(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+func loopback(t *testing.T) *net.UDPConn {
+	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { socket.Close() })
+	return socket
+}
+
+// firstFlight returns the packet that a client opens its handshake with.
+func firstFlight(t *testing.T, dial func(context.Context, netip.AddrPort) (*quic.Conn, error)) []byte {
+	socket, packet := loopback(t), make([]byte, 2000)
+	go dial(t.Context(), AddrOf(socket.LocalAddr()))
+	n, _ := socket.Read(packet)
+	return packet[:n]
+}
+
+func TestStrangersHearNothing(t *testing.T) {
+	secret := keys.NewSecret()
+	p, member, stranger := open(t, secret, 1), open(t, secret, 2), open(t, keys.NewSecret(), 3)
+	plain := firstFlight(t, func(ctx context.Context, to netip.AddrPort) (*quic.Conn, error) {
+		settings := &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"h3"}, CurvePreferences: []tls.CurveID{tls.X25519}}
+		return quic.Dial(ctx, loopback(t), net.UDPAddrFromAddrPort(to), settings, nil)
+	})
+	otherVersion := bytes.Clone(plain)
+	otherVersion[1] = 0x7f
+	packets := [][]byte{plain, otherVersion, firstFlight(t, stranger.Dial), stranger.sealed(Meeting, []byte("hello")), {}, {0xc0}, {marker}}
+	for _, first := range []byte{0, marker, 0x40, 'd', 0x80, 0xc0, 0xf0} {
+		garbage := make([]byte, 1200)
+		rand.Read(garbage)
+		packets = append(packets, append([]byte{first}, garbage...))
+	}
+	outside, inside := loopback(t), loopback(t)
+	for _, packet := range packets {
+		outside.WriteToUDPAddrPort(packet, p.addr())
+	}
+
+	// Once a member's later packets have been dealt with, so have those.
+	inside.WriteToUDPAddrPort(firstFlight(t, member.Dial), p.addr())
+	inside.WriteToUDPAddrPort(member.sealed(Lookup, []byte("key")), p.addr())
+	inside.SetReadDeadline(time.Now().Add(time.Minute))
+	if _, err := inside.Read(make([]byte, 2000)); err != nil {
+		t.Errorf("a member's handshake got no answer: %v", err)
+	}
+	if got, err := p.Receive(patiently(t)); got.From != AddrOf(inside.LocalAddr()) || got.Kind != Lookup || string(got.Payload) != "key" {
+		t.Errorf("received %+v, %v", got, err)
+	}
+	outside.SetReadDeadline(time.Now().Add(300 * time.Millisecond))
+	if n, err := outside.Read(make([]byte, 2000)); err == nil {
+		t.Errorf("a stranger was sent %d bytes", n)
+	}
+}
+
+func TestMembersConnectUnlessBanned(t *testing.T) {
+	secret, ctx := keys.NewSecret(), patiently(t)
+	p, member, outcast := open(t, secret, 1), open(t, secret, 2), open(t, secret, banned)
+	if _, err := p.Dial(ctx, outcast.addr()); err == nil {
+		t.Error("a banned router was dialled")
+	}
+	// A client's handshake ends before the server has judged it.
+	if conn, err := outcast.Dial(ctx, p.addr()); err == nil {
+		<-conn.Context().Done()
+	}
+	if _, err := member.Dial(ctx, p.addr()); err != nil {
+		t.Fatal(err)
+	}
+	conn, err := p.Accept(ctx)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if peer, _ := keys.Peer(conn.ConnectionState().TLS); peer != keys.PublicOf(keyOf(2)) {
+		t.Error("the first connection is not the member's")
+	}
+}
+
+func TestEveryWayOfSending(t *testing.T) {
+	secret, ctx := keys.NewSecret(), patiently(t)
+	p, member, full := open(t, secret, 1), open(t, secret, 2), make([]byte, MaxPayload)
+	member.Send(p.addr(), Lookup, make([]byte, MaxPayload+1))
+	member.Send(p.addr(), Lookup, full)
+	if got, err := p.Receive(ctx); got.From != member.addr() || !bytes.Equal(got.Payload, full) {
+		t.Errorf("Send: got %d bytes from %s, %v", len(got.Payload), got.From, err)
+	}
+	member.SendFromElsewhere(p.addr(), Meeting, nil)
+	if got, err := p.Receive(ctx); got.From == member.addr() || got.Kind != Meeting {
+		t.Errorf("SendFromElsewhere: got %+v, %v", got, err)
+	}
+	if runtime.GOARCH == "mips" {
+		return // QEMU does not turn the hop limit's bytes round for its host
+	}
+	member.OpenFor(p.addr())
+	if got, err := p.Receive(ctx); got.From != member.addr() || got.Kind != Nothing {
+		t.Errorf("OpenFor: got %+v, %v", got, err)
+	}
+}
+
+func TestEachSenderHasARate(t *testing.T) {
+	secret := keys.NewSecret()
+	p, flooder, other := open(t, secret, 1), open(t, secret, 2), open(t, secret, 3)
+	// This clock stands still, and lies ahead of the real one, so no allowance grows.
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Until(time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC)))
+		for _, want := range []int{packetBurst, packetsPerSecond} {
+			time.Sleep(time.Second)
+			allowed := 0
+			for p.allows(flooder.addr()) && allowed <= want {
+				allowed++
+			}
+			if allowed != want {
+				t.Errorf("%d packets were allowed, want %d", allowed, want)
+			}
+		}
+	})
+	flooder.Send(p.addr(), Lookup, nil)
+	other.Send(p.addr(), Lookup, nil)
+	if got, err := p.Receive(patiently(t)); got.From != other.addr() {
+		t.Errorf("received %+v, %v", got, err)
+	}
+}
+
+func FuzzUnseal(f *testing.F) {
+	p := open(f, keys.Secret{1}, 1)
+	for _, size := range []int{0, 1, overhead - 1, overhead, MaxPayload, MaxPayload + 1} {
+		f.Add(bytes.Repeat([]byte{marker}, size), uint(size))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, bit uint) {
+		if _, ok := p.unseal(data); ok {
+			t.Error("a packet that nobody sealed was opened")
+		}
+		raw := p.sealed(Lookup, data)
+		if got, ok := p.unseal(raw); ok != (len(data) <= MaxPayload) || ok && (got.Kind != Lookup || !bytes.Equal(got.Payload, data)) {
+			t.Errorf("%d bytes became %d, %v", len(data), len(got.Payload), ok)
+		}
+		raw[bit/8%uint(len(raw))] ^= 1 << (bit % 8)
+		if _, ok := p.unseal(raw); ok {
+			t.Error("a changed packet was opened")
+		}
+	})
+}
