@@ -14,7 +14,7 @@ type Change struct {
 	List   bool
 }
 
-var errTangled = errors.New("an option that must change shares its line with another statement: put each on a line of its own")
+var errTangled = errors.New("an option that must change shares its line with another statement, or spans several: put each on a line of its own")
 
 // Edit changes options in the first section of a type, which it adds if need be.
 // Unlike the uci tool it keeps comments and layout. The result is UTF-8.
@@ -23,10 +23,17 @@ func Edit(raw []byte, kind string, changes ...Change) ([]byte, error) {
 	if mistake != nil {
 		return nil, mistake
 	}
-	lines := strings.Split(strings.TrimSuffix(Text(raw), "\n"), "\n")
+	text := strings.TrimSuffix(Text(raw), "\n")
 	if before.first(kind) == nil {
-		lines = append(lines, "", fmt.Sprintf("config %s '%[1]s'", kind))
+		if text != "" {
+			text += "\n\n"
+		}
+		text += fmt.Sprintf("config %s '%[1]s'", kind)
+		if before, mistake = Parse([]byte(text)); mistake != nil {
+			return nil, mistake
+		}
 	}
+	lines := strings.Split(text, "\n")
 	for _, change := range slices.Backward(changes) {
 		var err error
 		if lines, err = change.apply(lines, kind); err != nil {
@@ -44,7 +51,7 @@ func Edit(raw []byte, kind string, changes ...Change) ([]byte, error) {
 
 func (c Change) apply(lines []string, kind string) ([]string, error) {
 	// An option that is set twice shows its earlier line only when the later has gone.
-	for {
+	for at := -1; ; {
 		file, mistake := Parse([]byte(strings.Join(lines, "\n")))
 		section := file.first(kind)
 		if mistake != nil || section == nil {
@@ -52,11 +59,33 @@ func (c Change) apply(lines []string, kind string) ([]string, error) {
 		}
 		i := slices.IndexFunc(section.Options, func(o *Option) bool { return o.Name == c.Name })
 		if i < 0 {
-			return slices.Insert(lines, section.Line, c.lines()...), nil
+			if at < 0 {
+				at = section.Line
+			}
+			return slices.Insert(lines, at, c.lines()...), nil
 		}
-		line := section.Options[i].Values[0].Line
-		lines = slices.Delete(lines, line-1, line)
+		at = section.Options[i].Values[0].Line - 1
+		if comment := commentOf(lines[at]); comment == "" {
+			lines = slices.Delete(lines, at, at+1)
+		} else {
+			lines[at] = "\t" + comment
+			at++
+		}
 	}
+}
+
+// commentOf returns a line from its first # that is not part of a value.
+func commentOf(line string) string {
+	for i, r := range line {
+		if r != '#' {
+			continue
+		}
+		s := scanner{rest: line[:i]}
+		if _, _, open := s.statement(); open == nil && !strings.HasSuffix(line[:i], `\`) {
+			return line[i:]
+		}
+	}
+	return ""
 }
 
 func (c Change) lines() (lines []string) {
@@ -65,7 +94,8 @@ func (c Change) lines() (lines []string) {
 		keyword = "list"
 	}
 	for _, value := range c.Values {
-		lines = append(lines, fmt.Sprintf("\t%s %s '%s'", keyword, c.Name, strings.ReplaceAll(value, "'", `'\''`)))
+		statement := fmt.Sprintf("\t%s %s '%s'", keyword, c.Name, strings.ReplaceAll(value, "'", `'\''`))
+		lines = append(lines, strings.Split(Text([]byte(statement)), "\n")...)
 	}
 	return lines
 }
@@ -79,7 +109,11 @@ func (f *File) first(kind string) *Section {
 
 // others spells out all that the changes must leave alone.
 func (f *File) others(kind string, changes []Change) (settings []string) {
+	for _, warning := range f.Warnings {
+		settings = append(settings, warning.Message) // it quotes what follows a bare ;
+	}
 	for _, s := range f.Sections {
+		settings = append(settings, s.Type+"."+s.Name)
 		for _, o := range s.Options {
 			if s != f.first(kind) || !slices.ContainsFunc(changes, func(c Change) bool { return c.Name == o.Name }) {
 				settings = append(settings, s.Type+"."+s.Name+"."+o.Name+"="+s.Text(o.Name))

@@ -1,0 +1,63 @@
+package uci
+
+import (
+	"errors"
+	"testing"
+)
+
+func set(name string, values ...string) Change { return Change{Name: name, Values: values} }
+
+func TestEdit(t *testing.T) {
+	const a = "\toption a 'new'\n"
+	for name, c := range map[string]struct{ text, want string }{
+		"empty":            {"", "config t 't'\n" + a},
+		"no section":       {"c u\no a 1", "c u\no a 1\n\nconfig t 't'\n" + a},
+		"no option":        {"c t # mine\n  o b 2\n", "c t # mine\n" + a + "  o b 2\n"},
+		"in its place":     {"# top\nc t\no b 2\n\n# why\no a 1\n# end\n", "# top\nc t\no b 2\n\n# why\n" + a + "# end\n"},
+		"its own comment":  {"c t\no a 'x #y' # it's why\n", "c t\n\t# it's why\n" + a},
+		"no comment":       {"c t\no a x\\#y\n", "c t\n" + a},
+		"first of two":     {"c t\no a 1\nc t\no a 2\n", "c t\n" + a + "c t\no a 2\n"},
+		"reopened":         {"c t n\no a 1\nc u\no a 2\nc t n\no a 3\n", "c t n\n" + a + "c u\no a 2\nc t n\n"},
+		"only if reopened": {"c t n\nc u\nc t n\no a 3\n", "c t n\nc u\nc t n\n" + a},
+		"repeated":         {"c t\no a 1\no b 2\no a 3\nl a 4\n", "c t\no b 2\n" + a},
+		"others share":     {"c t\no b 2 ; o c 3\no a 1\n", "c t\no b 2 ; o c 3\n" + a},
+		"CRLF":             {"\ufeffc t\r\no a 1\r\n# é\r\n", "c t\n" + a + "# é\n"},
+		"UTF-16":           {"\xff\xfec\x00 \x00t\x00\r\x00\n\x00#\x00\xe9\x00", "c t\n" + a + "#é\n"},
+	} {
+		if got, err := Edit([]byte(c.text), "t", set("a", "new")); err != nil || string(got) != c.want {
+			t.Errorf("%s: got %q, %v; want %q", name, got, err, c.want)
+		}
+	}
+}
+
+func TestEditSeveral(t *testing.T) {
+	got, err := Edit([]byte("c t\no a 1\nl b 2\nl b 3\no c 4\no d 5\n"), "t",
+		set("c"), Change{Name: "b", Values: []string{"it's", "#; x"}, List: true}, set("e", "6"), set("f", "7"), set("a", "one\ntwo"))
+	file, _ := Parse(got)
+	if want := `[t] e="6" f="7" a="one\ntwo" b="it's" b="#; x" d="5"`; err != nil || describe(file) != want {
+		t.Errorf("got %s, %v; want %s", describe(file), err, want)
+	}
+}
+
+func TestEditLosesNothing(t *testing.T) {
+	for _, text := range []string{
+		"c t\no a 1 ; o b 2\n",
+		"c t\no b 2 ; o a 1\n",
+		"c t\no a '1'; o b '2'\n",
+		"c t ; o a 1\n",
+		"c t ; o a 1\nc t\n",
+		"c t\no a 1 ; c u\n",
+		"c t ; c u\n",
+		"c t\no a 'one\ntwo'\n",
+		"c t\no a \\\n 1\n",
+	} {
+		if got, err := Edit([]byte(text), "t", set("a", "new")); !errors.Is(err, errTangled) || got != nil {
+			t.Errorf("%q became %q, %v", text, got, err)
+		}
+	}
+	for _, text := range []string{"c t\no a 'open\n", "c u t\n"} {
+		if _, err := Edit([]byte(text), "t", set("a", "new")); err == nil || errors.Is(err, errTangled) {
+			t.Errorf("%q: got %v, want its mistake", text, err)
+		}
+	}
+}
