@@ -3,7 +3,6 @@ package cache
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -14,6 +13,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/proof"
 	"rbhorst/cache/internal/rules"
 )
 
@@ -61,8 +61,9 @@ func (a *auditor) done() {
 	a.running = false
 }
 
-// spotCheck may compare what was taken with the origin's bytes. It does not wait.
-func (t *taking) spotCheck(signer Signer) {
+// spotCheck may hold the origin's bytes against the signed hashes, for which
+// verifier is at the start of the span. It does not wait.
+func (t *taking) spotCheck(signer Signer, verifier *proof.Verifier) {
 	if t.asker == nil || !t.cache.auditor.picks(signer) {
 		return
 	}
@@ -72,14 +73,14 @@ func (t *taking) spotCheck(signer Signer) {
 		defer t.cache.auditor.done()
 		ctx, cancel := context.WithTimeout(t.world.ctx, spotCheckTimeout)
 		defer cancel()
-		if t.originDiffers(ctx) {
+		if t.originDiffers(ctx, verifier) {
 			t.convict(signer, contradicted)
 		}
 	})
 }
 
 // originDiffers is false if there is any doubt, as when the file has changed.
-func (t *taking) originDiffers(ctx context.Context) bool {
+func (t *taking) originDiffers(ctx context.Context, verifier *proof.Verifier) bool {
 	asker := *t.asker
 	asker.Origin = t.cache.auditor.origin(&asker)
 	x, err := t.cache.begin(&asker)
@@ -100,12 +101,15 @@ func (t *taking) originDiffers(ctx context.Context) bool {
 		return false
 	}
 
-	theirs, ours := sha256.New(), sha256.New()
-	n, originErr := io.CopyN(theirs, a.response.Body, span.Len())
-	t.cache.meter.fetched.Add(n)
-	t.object.Recheck(span.Start) // it may be our own disk that is wrong
-	_, diskErr := io.CopyN(ours, &storedReader{object: t.object, offset: span.Start}, span.Len())
-	return originErr == nil && diskErr == nil && !bytes.Equal(theirs.Sum(nil), ours.Sum(nil))
+	for buffer := make([]byte, proof.Step); span.Len() > 0; {
+		n, err := io.ReadFull(a.response.Body, buffer[:min(proof.Step, span.Len())])
+		t.cache.meter.fetched.Add(int64(n))
+		if err != nil || verifier.Verify(buffer[:n]) != nil {
+			return err == nil
+		}
+		span.Start += int64(n)
+	}
+	return false
 }
 
 func (s *swarm) convict(signer Signer, reason string) {
@@ -149,6 +153,9 @@ func (s *swarm) checkDigest(e *rules.Entry) bool {
 	}
 	if bytes.Equal(h.Sum(nil), want) {
 		return true
+	}
+	if !s.object.Recheck(byterange.Whole(e.Length)) {
+		return false // it is our own disk that is wrong
 	}
 	// Which of several signers it was cannot be told, so this file does without them.
 	s.object.Update(func(e rules.Entry) *rules.Entry { e.Disputed = true; return &e })

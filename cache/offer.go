@@ -113,7 +113,7 @@ func (c *Cache) prove(o *store.Object, block Span, key ed25519.PrivateKey) (stor
 	switch {
 	case err != nil:
 	case p.Sum() != sum:
-		o.Recheck(block.Start)
+		o.Recheck(block)
 		err = store.ErrDamaged
 	case signature == nil:
 		p.Sign(key)

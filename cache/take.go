@@ -46,13 +46,15 @@ func (t *taking) run(ctx context.Context) error {
 		return err
 	}
 	signature := p.Signature // a copy, for the store not to keep the hashes alive
-	err = t.receive(body, verifier, &signature, buffer[:])
+	err = t.receive(body, verifier.Clone(), &signature, buffer[:])
 	if t.world.Standing(p.Signer) == Banned { // meanwhile, and what it signed was dropped too soon
 		return errors.Join(errSignerUnfit, t.object.Retract(p.Signer))
 	}
 	if err == nil {
 		t.cache.announce(t.object)
-		t.spotCheck(p.Signer)
+	}
+	if t.claim.rest != t.span { // or a liar could escape by never finishing a block
+		t.spotCheck(p.Signer, verifier)
 	}
 	return err
 }
@@ -60,16 +62,16 @@ func (t *taking) run(ctx context.Context) error {
 // verifyStored holds what the block has already against the signed hashes. Where
 // that came from the origin, it is a spot check that costs nothing.
 func (t *taking) verifyStored(verifier *proof.Verifier, signer Signer, buffer []byte) error {
-	stored := &storedReader{object: t.object, offset: t.claim.block.Start}
+	stored, retractions := &storedReader{object: t.object, offset: t.claim.block.Start}, t.object.Retractions()
 	for stored.offset < t.span.Start {
 		n, err := io.ReadFull(stored, buffer[:min(int64(len(buffer)), t.span.Start-stored.offset)])
 		if err != nil {
 			return err
 		}
 		if err := verifier.Verify(buffer[:n]); err != nil {
-			t.object.Recheck(stored.offset - 1) // it may be our own disk that is wrong
+			// It may be our own disk that is wrong, or another signer.
 			before := Span{Start: t.claim.block.Start, End: stored.offset}
-			if t.object.Signers(before) == nil && t.object.StoredUntil(before) == before.End {
+			if t.object.Recheck(before) && t.object.Signers(before) == nil && t.object.Retractions() == retractions {
 				t.convict(signer, contradicted)
 			}
 			return err

@@ -98,12 +98,21 @@ func Read(subject Subject, r io.Reader) (*Proof, error) {
 
 // A Verifier follows a block from its start.
 type Verifier struct {
-	hash   hash.Hash
+	hash   hash.Cloner
 	hashes []byte // of the steps to come
 }
 
 // Verifier returns one for the proof's block.
-func (p *Proof) Verifier() *Verifier { return &Verifier{sha256.New(), p.hashes} }
+func (p *Proof) Verifier() *Verifier {
+	h, _ := sha256.New().(hash.Cloner) // as all of the standard library's are
+	return &Verifier{h, p.hashes}
+}
+
+// Clone returns a Verifier that goes on from the same place by itself.
+func (v *Verifier) Clone() *Verifier {
+	h, _ := v.hash.Clone() // SHA-256 cannot fail to
+	return &Verifier{h, v.hashes}
+}
 
 // Verify takes the block's next bytes: whole steps, or all that are left.
 func (v *Verifier) Verify(p []byte) error {

@@ -1,11 +1,16 @@
 package store
 
 import (
+	"bytes"
+	"cmp"
 	"crypto/sha256"
+	"errors"
 	"slices"
 
 	"rbhorst/cache/internal/byterange"
 )
+
+var errContested = errors.New("another router has signed other bytes for this place")
 
 // A Signer is the public key of a router that took a block from the origin.
 type Signer [32]byte
@@ -89,17 +94,49 @@ func (o *Object) Retract(signer Signer) error {
 // has sent stored bytes cannot be trusted once it has risen.
 func (o *Object) Retractions() int32 { return o.retractions.Load() }
 
-// Recheck hashes the piece at offset, and drops it if it has changed.
-func (o *Object) Recheck(offset int64) {
-	_ = o.change(func() error { // the scrub finds what this cannot
-		f, err := o.openChunk(offset / chunkSize)
+// Recheck hashes the pieces of span, and drops those that have changed. It reports
+// whether all of span is stored as it was written.
+func (o *Object) Recheck(span byterange.Span) bool {
+	for span.Len() > 0 {
+		end, err := useDisk(o, func() (int64, error) {
+			f, err := o.openChunk(span.Start / chunkSize)
+			if err != nil {
+				return 0, err
+			}
+			defer f.Close()
+			i := o.pieces.search(span.Start)
+			if i == len(o.pieces) || o.pieces[i].Start > span.Start || !o.check(f, i) {
+				return 0, ErrDamaged
+			}
+			return o.pieces[i].End, nil
+		}, nil)
+		if err != nil {
+			return false
+		}
+		span.Start = min(end, span.End)
+	}
+	return true
+}
+
+// agrees fails if another signer's bytes in span differ from p, for they would
+// pass for this one's once the block is joined. The shard's lock is held.
+func (o *Object) agrees(p []byte, span byterange.Span, signer Signer) error {
+	from, to := o.pieces.overlapping(span)
+	for _, other := range o.pieces[from:to] {
+		if other.signature == nil || other.signature.Signer == signer {
+			continue
+		}
+		f, err := o.store.objects.Open(o.id.dataPath(o.gen, span.Start/chunkSize))
 		if err != nil {
 			return err
 		}
-		defer f.Close()
-		if i := o.pieces.search(offset); i < len(o.pieces) && o.pieces[i].Start <= offset {
-			o.check(f, i)
+		start, end := max(span.Start, other.Start), min(span.End, other.End)
+		stored := make([]byte, end-start)
+		_, err = f.ReadAt(stored, start%chunkSize)
+		_ = f.Close()
+		if err != nil || !bytes.Equal(stored, p[start-span.Start:end-span.Start]) {
+			return cmp.Or(err, errContested)
 		}
-		return nil
-	})
+	}
+	return nil
 }

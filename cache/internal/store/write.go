@@ -58,6 +58,11 @@ func (o *Object) Seal(offset int64) {
 
 func (o *Object) writeInBlock(p []byte, offset int64, signature *Signature) error {
 	span := byterange.Span{Start: offset, End: offset + int64(len(p))}
+	if signature != nil {
+		if err := o.agrees(p, span, signature.Signer); err != nil {
+			return err
+		}
+	}
 	if o.pieces.runEnd(span) == span.End {
 		return nil
 	}
