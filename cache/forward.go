@@ -91,7 +91,7 @@ func (x *exchange) relay(ctx context.Context, a *answer, err error, old *store.O
 
 	outcome := status{forwarded: why, originStatus: a.Status}
 	o, span, err := x.keep(ctx, a)
-	x.cache.misses.learn(x, err == nil)
+	x.cache.misses.learn(x, a.Status, err == nil)
 	if err != nil {
 		if old != nil && a.Supersedes(old.Entry()) && x.speaksFor(ctx, a.response.From, old.Entry()) {
 			doubt(old)

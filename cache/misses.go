@@ -25,7 +25,7 @@ const (
 type misses struct {
 	mu       sync.Mutex
 	pending  map[miss]chan struct{}
-	unstored *simplelru.LRU[store.ID, struct{}] // waiting for these is in vain
+	unstored *simplelru.LRU[store.ID, int] // waiting for these is in vain; with the origin's status
 }
 
 type miss struct {
@@ -36,7 +36,7 @@ type miss struct {
 
 func (m *misses) init() {
 	m.pending = map[miss]chan struct{}{}
-	m.unstored, _ = simplelru.NewLRU[store.ID, struct{}](maxUnstored, nil) // fails only for a size below one
+	m.unstored, _ = simplelru.NewLRU[store.ID, int](maxUnstored, nil) // fails only for a size below one
 }
 
 // join waits for an equal request, if there is one. If not, others wait for
@@ -76,12 +76,21 @@ func (m *misses) join(ctx context.Context, x *exchange) (answered func()) {
 }
 
 // learn notes whether the request's reply was stored.
-func (m *misses) learn(x *exchange, stored bool) {
+func (m *misses) learn(x *exchange, status int, stored bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if stored {
 		m.unstored.Remove(x.key.id())
 	} else {
-		m.unstored.Add(x.key.id(), struct{}{})
+		m.unstored.Add(x.key.id(), status)
 	}
+}
+
+// refused reports whether the last reply for the request's URL was not stored,
+// though the origin was working.
+func (m *misses) refused(x *exchange) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	status, unstored := m.unstored.Peek(x.key.id())
+	return unstored && !rules.OriginFailed(status)
 }

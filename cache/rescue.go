@@ -51,19 +51,38 @@ func (x *exchange) newRescue(ctx context.Context) *rescue {
 	r.found, found = context.WithCancel(context.Background())
 	var first sync.Once
 	r.begin = sync.OnceFunc(func() {
-		go func() {
+		started := x.cache.swarms.spawn(m, func() {
 			defer r.stop()
-			if x.verdict(r.over, x.Dialed.Addr()) == names.Denied {
+			defer context.AfterFunc(m.ctx, r.stop)()
+			verdict := x.verdict(r.over, x.Dialed.Addr())
+			if verdict == names.Denied || x.knownUnshared() {
 				return
 			}
 			m.Find(r.over, x.key.id(), Version{}, func(offer Offer) {
 				if e := x.entryFrom(&offer); e != nil && m.Standing(offer.Router) == Trusted {
+					if verdict == names.Confirmed { // or any server of the device's choice could add to the copy
+						e.From = x.Dialed.Addr()
+					}
 					first.Do(func() { r.offer, r.entry = offer, e; found() })
 				}
 			})
-		}()
+		})
+		if !started {
+			r.stop()
+		}
 	})
 	return r
+}
+
+// knownUnshared reports whether the origin, when it last answered, refused the file
+// or showed that it is not for neighbours.
+func (x *exchange) knownUnshared() bool {
+	o, err := x.store.Get(x.key.id())
+	if err != nil {
+		return x.cache.misses.refused(x)
+	}
+	defer o.Release()
+	return !x.config.shares(o)
 }
 
 // entryFrom returns the entry that an offer describes, if it can answer the request.
@@ -74,7 +93,7 @@ func (x *exchange) entryFrom(offer *Offer) *rules.Entry {
 	}
 	e := &rules.Entry{
 		URL: x.key.url, Header: rules.OfContent(d.Header), Status: http.StatusOK, Length: d.Length, Validator: d.Validator,
-		Received: x.cache.now(), InitialAge: d.Age, Lifetime: d.Lifetime, Family: rand.Text(), From: x.Dialed.Addr(),
+		Received: x.cache.now(), InitialAge: d.Age, Lifetime: d.Lifetime, Family: rand.Text(),
 	}
 	e.Variant = e.VariantOf(x.Header)
 	if span, _ := x.span(e); !e.Public() || !e.Wanted(x.config.SharedTypes) || !e.Fresh(x.Header, e.Received) ||
@@ -110,6 +129,9 @@ func (x *exchange) fromNeighbours(ctx context.Context) *Reply {
 	defer o.Release()
 	if !x.config.shares(o) || o.Entry().Version() != r.offer.Version {
 		return nil
+	}
+	if !o.Entry().Rescued {
+		o.Update(func(e rules.Entry) *rules.Entry { e.Rescued = true; return &e })
 	}
 	x.standIn = &r.offer
 	return x.compose(ctx, o, status{forwarded: "uri-miss", stored: true, detail: "origin-down"})

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"rbhorst/cache/internal/byterange"
 	"rbhorst/cache/internal/rules"
 	"rbhorst/cache/internal/store"
 )
@@ -53,6 +54,16 @@ func (c *Cache) Join(n Neighbourhood) {
 	}
 }
 
+// spawn starts work that Join waits for, unless m has been replaced.
+func (ss *swarms) spawn(m *membership, work func()) bool {
+	ss.mu.Lock()
+	defer ss.mu.Unlock()
+	if ss.current() == m {
+		m.work.Go(work)
+	}
+	return ss.current() == m
+}
+
 // admit gives v a seat in its object's swarm, if neighbours can be of use to it.
 // The reply has begun, so the origin, or a fresh copy, has let v have the file.
 func (ss *swarms) admit(v *viewer) {
@@ -79,6 +90,9 @@ func (x *exchange) mayAskNeighbours() bool {
 // worthASwarm also requires an origin that can take over in mid-file.
 func (v *viewer) worthASwarm() bool {
 	e := v.object.Entry()
+	if h, _ := e.Digest(); h != nil && v.object.Signers(byterange.Whole(e.Length)) != nil {
+		return true // it is the swarm that checks the finished file
+	}
 	return (v.gotPartial || e.ServesRanges() && (!v.ranged || v.fill == nil || v.Header["If-Range"] != nil)) &&
 		e.Length-v.firstGap() >= minWorthAsking
 }

@@ -54,6 +54,8 @@ type Entry struct {
 	// Disputed entries failed the origin's digest with neighbours' bytes in them,
 	// and come from the origin alone.
 	Disputed bool `json:"disputed,omitempty"`
+	// Rescued entries have had only a neighbour's word since the origin was down.
+	Rescued bool `json:"rescued,omitempty"`
 
 	// Alias is the URL whose redirects led a fetch here.
 	Alias string `json:"alias,omitempty"`

@@ -34,7 +34,8 @@ func (e *Entry) Version() [sha256.Size]byte {
 // OfContent returns those of a reply's headers that describe the file, if they
 // are well-formed. The others might speak of the home that asked.
 func OfContent(reply http.Header) http.Header {
-	kept := maps.Clone(reply)
+	kept := http.Header{}
+	maps.Copy(kept, reply)
 	maps.DeleteFunc(kept, func(name string, values []string) bool {
 		return !describesContent(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, " "))
 	})
@@ -50,6 +51,7 @@ func (e *Entry) Digest() (hash.Hash, []byte) {
 	}{{"sha-256", sha256.New}, {"sha-512", sha512.New}, {"md5", md5.New}} {
 		for _, header := range [...]string{"Repr-Digest", "Digest", "X-Goog-Hash"} {
 			for item := range strings.SplitSeq(strings.Join(e.Header[header], ","), ",") {
+				item, _, _ = strings.Cut(item, ";")
 				name, value, _ := strings.Cut(strings.TrimSpace(item), "=")
 				sum, err := base64.StdEncoding.DecodeString(strings.Trim(value, ":"))
 				if h := kind.hash(); err == nil && strings.EqualFold(name, kind.name) && len(sum) == h.Size() {

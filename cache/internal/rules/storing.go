@@ -148,7 +148,7 @@ func (e *Entry) Renewed(x Exchange) *Entry {
 	renewed.Received = x.Received
 	renewed.InitialAge = initialAge(x.Reply, x.Asked, x.Received)
 	renewed.Lifetime = lifetime(e.Status, renewed.Header, x.Received)
-	renewed.Invalid = false
+	renewed.Invalid, renewed.Rescued = false, false
 	return &renewed
 }
 
