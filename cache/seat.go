@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"rbhorst/cache/internal/store"
 )
 
 const (
@@ -32,13 +34,14 @@ type seat struct {
 	slack      time.Duration // how much longer it will wait
 	trialAt    int64
 	trialUntil time.Time
+	letDown    bool // it has been sent nothing since it gave up on a neighbour
 
 	heldBack bool // it has waited for the origin's digest
 }
 
 func (s *swarm) seat(v *viewer) *seat {
 	seat := &seat{swarm: s, needs: Checked, originDown: v.standIn != nil, rest: v.rest, slack: patience}
-	if seat.originDown || v.Scheme == "https" && !s.hasDigest {
+	if seat.originDown || s.object.Entry().Rescued || v.Scheme == "https" && !s.hasDigest {
 		seat.needs = Trusted
 	}
 	if !seat.originDown {
@@ -72,8 +75,9 @@ func (seat *seat) leave() {
 
 func (seat *seat) is(other *seat) bool { return seat == other }
 
+// window ends with a block, as claims do.
 func (seat *seat) window() Span {
-	return Span{Start: seat.rest.Start, End: min(seat.rest.End, seat.rest.Start+readAhead)}
+	return Span{Start: seat.rest.Start, End: min(seat.rest.End, seat.rest.Start-seat.rest.Start%store.BlockSize+readAhead)}
 }
 
 func (seat *seat) beginTrial(at int64) {
@@ -89,13 +93,6 @@ func (seat *seat) triesOrigin(block Span) bool {
 // origin can go on at once if the first neighbour fails.
 func (v *viewer) awaitNeighbours() bool {
 	seat, s := v.seat, v.seat.swarm
-	if !seat.heldBack && s.startDigestCheck() {
-		// A file that fails the check should not arrive as if it were whole.
-		seat.heldBack = true
-		ctx, cancel := context.WithTimeout(v.ctx, patience)
-		defer cancel()
-		s.digestHolds(ctx)
-	}
 	changed, limit := seat.next(v)
 	if changed == nil {
 		return false
@@ -113,6 +110,17 @@ func (v *viewer) awaitNeighbours() bool {
 	return true
 }
 
+// awaitDigest gives the check a moment, once, for a file that fails it should not
+// arrive as if it were whole.
+func (seat *seat) awaitDigest(ctx context.Context) {
+	if !seat.heldBack && seat.swarm.startDigestCheck() {
+		seat.heldBack = true
+		ctx, cancel := context.WithTimeout(ctx, patience/2)
+		defer cancel()
+		seat.swarm.digestHolds(ctx)
+	}
+}
+
 // next moves the seat to where v is, and returns what v should wait for, and how
 // long. A neighbour whom v has waited for long enough is dismissed.
 func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration) {
@@ -121,6 +129,7 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 	defer s.mu.Unlock()
 	missing := v.firstGap() == v.rest.Start // under the lock, or a wake could be missed
 	seat.slack = min(patience, seat.slack+s.allowance(v.rest.Start-seat.rest.Start))
+	seat.letDown = seat.letDown && seat.rest.Start == v.rest.Start
 	if seat.rest = v.rest; v.alone {
 		seat.rest.End = seat.rest.Start
 	}
@@ -130,10 +139,10 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 	s.plan()
 	c := s.claims[s.object.BlockAround(v.rest.Start).Start]
 	switch {
-	case c == nil || c.rest.End <= v.rest.Start:
-		return nil, 0
-	case seat.originDown:
+	case c != nil && seat.originDown:
 		return s.changed, claimSilence
+	case c == nil || c.rest.End <= v.rest.Start || seat.letDown:
+		return nil, 0
 	case c.rest.Start+minRun < v.rest.Start:
 		return nil, 0 // it has yet to catch up
 	}
@@ -141,7 +150,7 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 		return s.changed, limit
 	}
 	s.dismiss(c.helper)
-	seat.slack = patience
+	seat.slack, seat.letDown = patience, true
 	seat.beginTrial(v.rest.Start)
 	return nil, 0
 }

@@ -81,6 +81,9 @@ func (s *swarm) run() {
 		case <-tick.C:
 		case <-s.ctx.Done():
 		}
+		if !s.cache.config.Load().shares(s.object) {
+			s.stop() // neighbours are to hear no more of it
+		}
 		s.mu.Lock()
 		s.plan()
 		s.mu.Unlock()
@@ -133,7 +136,7 @@ func (s *swarm) consider(offer Offer) {
 
 func (s *swarm) enlist(offer *Offer) {
 	switch i := slices.IndexFunc(s.helpers, func(h *helper) bool { return h.offer.Router == offer.Router }); {
-	case offer.Version != s.version:
+	case offer.Version != s.version || s.ctx.Err() != nil:
 	case i < 0:
 		s.helpers = append(s.helpers, &helper{offer: offer})
 	case s.helpers[i].strikes < maxStrikes:

@@ -28,7 +28,8 @@ type viewer struct {
 	alone     bool // it uses neither the disk nor others' fills
 	impatient bool // it waits for no more answers to others' requests
 
-	sentStored bool // so some of what it sent may be a neighbour's
+	sentSigned  bool  // some of what it sent is a neighbour's
+	retractions int32 // of the object, when it last looked
 
 	seat     *seat // in the object's swarm, if neighbours may help
 	resume   resumption
@@ -40,7 +41,7 @@ type viewer struct {
 func (x *exchange) newViewer(ctx context.Context, o *store.Object, span byterange.Span) *viewer {
 	o.Retain()
 	o.Touch()
-	v := &viewer{exchange: x, ctx: ctx, object: o}
+	v := &viewer{exchange: x, ctx: ctx, object: o, retractions: o.Retractions()}
 	v.aim(span)
 	return v
 }
@@ -108,16 +109,11 @@ func (v *viewer) writeTo(w io.Writer) (sent int64, err error) {
 	if v.resume.sent != nil {
 		w = io.MultiWriter(w, v.resume.sent)
 	}
-	start, retractions := v.rest.Start, v.object.Retractions()
+	start := v.rest.Start
 	defer func() { v.noteView(sent) }()
 	v.cache.swarms.admit(v)
 	for err == nil && v.rest.Len() > 0 {
-		waited := v.seat != nil && v.awaitNeighbours()
-		switch {
-		case v.object.Retractions() != retractions && v.sentStored:
-			err = errRetracted
-		case !waited:
-			retractions = v.object.Retractions()
+		if v.seat == nil || !v.awaitNeighbours() {
 			err = v.advance(w)
 		}
 		if err == nil && v.rest.Len() > 0 {
@@ -128,6 +124,19 @@ func (v *viewer) writeTo(w io.Writer) (sent int64, err error) {
 		}
 	}
 	return v.rest.Start - start, err
+}
+
+// vet comes before every write, the last above all. It reports whether bytes have
+// been retracted since the one before, and fails if v may have sent such.
+func (v *viewer) vet() (retracted bool, err error) {
+	if v.seat != nil {
+		v.seat.awaitDigest(v.ctx)
+	}
+	before := v.retractions
+	if v.retractions = v.object.Retractions(); v.retractions != before && v.sentSigned {
+		return true, errRetracted
+	}
+	return v.retractions != before, nil
 }
 
 func (v *viewer) advance(w io.Writer) error {
@@ -158,7 +167,7 @@ func (v *viewer) await(next step) {
 	}
 }
 
-// sendStored fails only if w does. If the disk does, the origin takes over.
+// sendStored fails only if w or vet does. If the disk does, the origin takes over.
 func (v *viewer) sendStored(w io.Writer, until int64) error {
 	section, err := v.object.Open(byterange.Span{Start: v.rest.Start, End: until})
 	if err != nil {
@@ -168,7 +177,11 @@ func (v *viewer) sendStored(w io.Writer, until int64) error {
 		return nil
 	}
 	defer section.Close()
-	v.sentStored = true
+	signed := v.object.Signers(byterange.Span{Start: v.rest.Start, End: v.rest.Start + section.Len()}) != nil
+	if retracted, err := v.vet(); retracted {
+		return err
+	}
+	v.sentSigned = v.sentSigned || signed
 	if v.fetching && v.resume.sent == nil {
 		v.rest.Start += section.Len()
 		return nil
@@ -188,7 +201,7 @@ func (v *viewer) sendStored(w io.Writer, until int64) error {
 	return err
 }
 
-// sendFromFill fails only if w does. If the fill does, a new one takes over.
+// sendFromFill fails only if w or vet does. If the fill does, a new one takes over.
 func (v *viewer) sendFromFill(w io.Writer) error {
 	buffer, _ := v.cache.buffers.Get().(*[readSize]byte)
 	defer v.cache.buffers.Put(buffer)
@@ -218,6 +231,10 @@ func (v *viewer) sendFromFill(w io.Writer) error {
 		}
 	})
 
+	if _, err := v.vet(); err != nil {
+		v.cache.meter.fetched.Add(got.Len())
+		return err
+	}
 	mine := p[min(v.rest.Start, got.End)-got.Start : min(v.rest.End, got.End)-got.Start]
 	v.rest.Start += int64(len(mine))
 	if v.fetching {
