@@ -2,6 +2,7 @@ package cache_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -28,15 +29,19 @@ type file struct {
 }
 
 type model struct {
-	*rig
+	*router
 	files  []*file
 	faulty atomic.Bool // the origin cuts replies short
 	calm   bool        // nothing is being damaged, so every reply must be whole
 	bytes  atomic.Int64
+
+	honest, flaky *link // nil without neighbours
+	fault         atomic.Pointer[fault]
 }
 
 // TestNoWrongByte drives viewers with random ranges and aborts, while files change,
-// the origin breaks off, the cache restarts or crashes and its disk is damaged.
+// the origin breaks off, the cache restarts or crashes and its disk is damaged. Every
+// third seed has neighbours, of whom one stalls, dies or garbles what it sends.
 func TestNoWrongByte(t *testing.T) {
 	seeds := uint64(60)
 	if testing.Short() {
@@ -46,8 +51,14 @@ func TestNoWrongByte(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			m := newModel(t, random)
+			if seed%3 == 0 {
+				m.addNeighbours()
+			}
 			for range 60 {
 				m.round(random)
+			}
+			if m.honest != nil && m.honest.taken.Load()+m.flaky.taken.Load() == 0 {
+				t.Error("the neighbours sent nothing")
 			}
 			if counters := m.cache.Counters(); counters.FromCache == 0 || m.bytes.Load() == 0 {
 				t.Fatalf("the run tested nothing: %+v", counters)
@@ -68,10 +79,32 @@ func newModel(t *testing.T, random *rand.Rand) *model {
 		}
 		m.files = append(m.files, f)
 	}
-	m.rig = newRig(t, m.serveOrigin)
+	m.router = &router{rig: newRig(t, m.serveOrigin)}
 	m.config.Size = int64(12+random.IntN(20)) * mib
 	m.cache.Configure(m.config)
 	return m
+}
+
+func (m *model) addNeighbours() {
+	m.honest = m.meet(&link{from: newRouter(m.t, m.serveOrigin)})
+	m.flaky = m.meet(&link{from: newRouter(m.t, m.serveOrigin), fault: func(ctx context.Context, offset int64, p []byte) error {
+		return (*m.fault.Load())(ctx, offset, p)
+	}})
+}
+
+// amongNeighbours gives one of them a file, and picks the round's fault.
+func (m *model) amongNeighbours(random *rand.Rand, index int) (part func()) {
+	holder := []*link{m.honest, m.flaky}[random.IntN(2)].from
+	holder.load(fmt.Sprint("/", index), "Cache-Control: no-cache")
+	from, kind := random.Int64N(2*mib), random.IntN(4)
+	m.fault.Store(&[]fault{garbles(from), garbles(inProof), dies(from), delays(from, time.Millisecond)}[kind])
+	m.calm = m.calm && kind > 1 // a ban breaks off the replies that used the router's blocks
+	m.cache.Join(m.router)
+	return func() {
+		m.leave()
+		m.expectBan(m.honest.from, false)
+		m.standings.Clear()
+	}
 }
 
 func (m *model) serveOrigin(w http.ResponseWriter, r *http.Request) {
@@ -127,6 +160,9 @@ func (m *model) round(random *rand.Rand) {
 
 	var viewers sync.WaitGroup
 	favourite := random.IntN(len(m.files))
+	if m.honest != nil {
+		defer m.amongNeighbours(random, favourite)()
+	}
 	for range 1 + random.IntN(5) {
 		own, index := rand.New(rand.NewPCG(random.Uint64(), 0)), favourite
 		if random.IntN(3) == 0 {

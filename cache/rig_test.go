@@ -28,6 +28,8 @@ const (
 	mib = 1 << 20
 )
 
+var built = time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
+
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // A rig is a cache in front of an origin that is a handler, with a clock.
@@ -40,6 +42,9 @@ type rig struct {
 	skew       atomic.Int64  // of the clock, in nanoseconds
 	clockError time.Duration // the part of skew that the origin does not share
 	dnsDown    atomic.Bool
+	latency    atomic.Int64 // until the origin answers, in nanoseconds
+	speed      atomic.Int64 // of the origin's bodies, in bytes a second; 0 is no limit
+	sent       atomic.Int64 // bytes read from them
 	open       atomic.Int64 // bodies that the cache has not closed
 
 	mu    sync.Mutex
@@ -50,6 +55,9 @@ func trustedAddr() netip.Addr { return netip.MustParseAddr("198.51.100.1") }
 
 func newRig(t *testing.T, origin http.HandlerFunc) *rig {
 	r := &rig{t: t, origin: origin, config: cache.Config{Dir: t.TempDir()}}
+	if time.Now().Before(built) { // in a synctest bubble
+		r.wait(time.Until(built))
+	}
 	r.start()
 	t.Cleanup(func() {
 		r.stop()
@@ -66,7 +74,8 @@ func (r *rig) wait(d time.Duration) { r.skew.Add(int64(d)) }
 
 func (r *rig) start() {
 	r.cache = cache.New(r.config, cache.Environment{
-		Now: r.now, Built: time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC), Log: slog.New(slog.DiscardHandler),
+		Now: r.now, Built: built, Log: slog.New(slog.DiscardHandler),
+		Origin: func(req *cache.Request) cache.Source { return source{r, req} },
 		Lookup: func(context.Context, string) ([]netip.Addr, error) {
 			if r.dnsDown.Load() {
 				return nil, errors.New("no DNS")
@@ -92,6 +101,7 @@ func (r *rig) requests() []http.Header {
 const (
 	cutAfter = "Test-Cut-After"
 	noAnswer = "Test-No-Answer"
+	internal = "Test-Internal"
 )
 
 type source struct {
@@ -106,16 +116,20 @@ func (s source) Get(ctx context.Context, header http.Header) (*cache.Response, e
 	s.rig.mu.Lock()
 	s.rig.asked = append(s.rig.asked, header)
 	s.rig.mu.Unlock()
+	if !pause(ctx, time.Duration(s.rig.latency.Load())) {
+		return nil, ctx.Err()
+	}
 	req := httptest.NewRequestWithContext(ctx, s.req.Method, s.req.Target, nil)
 	req.Header = header.Clone()
 	w := httptest.NewRecorder()
 	w.Header().Set("Date", s.rig.now().Add(-s.rig.clockError).UTC().Format(http.TimeFormat))
-	s.rig.origin(w, req)
+	s.rig.origin(recorder{w}, req)
 	if w.Header()[noAnswer] != nil {
 		return nil, errors.New("no answer")
 	}
 
 	b := &body{rig: s.rig, data: w.Body.Bytes(), end: io.EOF}
+	b.open, b.hangUp = context.WithCancel(context.Background())
 	if n, err := strconv.Atoi(w.Header().Get(cutAfter)); err == nil && n < len(b.data) {
 		b.data, b.end = b.data[:n], io.ErrUnexpectedEOF
 	}
@@ -125,7 +139,45 @@ func (s source) Get(ctx context.Context, header http.Header) (*cache.Response, e
 		length = -1
 	}
 	s.rig.open.Add(1)
-	return &cache.Response{Status: w.Code, Header: w.Header(), Length: length, Body: b, From: s.req.Dialed.Addr()}, nil
+	return &cache.Response{
+		Status: w.Code, Header: w.Header(), Length: length, Body: b, From: s.req.Dialed.Addr(), Internal: w.Header()[internal] != nil,
+	}, nil
+}
+
+// A recorder borrows what http.ServeContent sends, for under the race detector
+// copying it would take most of the tests' time.
+type recorder struct{ *httptest.ResponseRecorder }
+
+func (w recorder) ReadFrom(r io.Reader) (int64, error) {
+	if part, ok := r.(*io.LimitedReader); ok {
+		if file, ok := part.R.(*bytes.Reader); ok && w.Body.Len() == 0 {
+			var rest borrowed
+			file.WriteTo(&rest)
+			w.Body = bytes.NewBuffer(rest[:part.N:part.N])
+			return part.N, nil
+		}
+	}
+	return io.Copy(w.ResponseRecorder, r)
+}
+
+type borrowed []byte
+
+func (b *borrowed) Write(p []byte) (int, error) {
+	*b = p
+	return len(p), nil
+}
+
+// pause reports whether d passed before ctx ended.
+func pause(ctx context.Context, d time.Duration) bool {
+	if d == 0 {
+		return true
+	}
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
 }
 
 // A body arrives in reads of uneven sizes.
@@ -134,6 +186,8 @@ type body struct {
 	data   []byte
 	end    error
 	closed atomic.Bool
+	open   context.Context
+	hangUp context.CancelFunc
 }
 
 func (b *body) Read(p []byte) (int, error) {
@@ -143,14 +197,22 @@ func (b *body) Read(p []byte) (int, error) {
 	if len(b.data) == 0 {
 		return 0, b.end
 	}
+	if speed := b.rig.speed.Load(); speed > 0 {
+		p = p[:min(len(p), 10_000)]
+		if !pause(b.open, time.Duration(len(p))*time.Second/time.Duration(speed)) {
+			return 0, io.ErrClosedPipe
+		}
+	}
 	n := copy(p[:min(len(p), 1+len(b.data)%200_000*7919%200_000)], b.data)
 	b.data = b.data[n:]
+	b.rig.sent.Add(int64(n))
 	return n, nil
 }
 
 func (b *body) Close() error {
 	if !b.closed.Swap(true) {
 		b.rig.open.Add(-1)
+		b.hangUp()
 	}
 	return nil
 }
@@ -188,6 +250,7 @@ func (r *rig) serve(req *cache.Request) result {
 	}
 	defer reply.Close()
 	var body bytes.Buffer
+	body.Grow(int(max(reply.Length, 0)) + bytes.MinRead)
 	if _, err := reply.WriteTo(&body); err != nil {
 		r.t.Fatal(err)
 	}
