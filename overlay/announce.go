@@ -14,10 +14,11 @@ import (
 const (
 	// sweepEvery lets a record outlive one missed sweep.
 	sweepEvery = (lookup.RecordLife - time.Hour) / 2
-	// Sweeps for newcomers come sooner, within this many bytes a second on average.
-	sweepBudget = 100
-	sweepCredit = 128 << 10
-	// sweepSettle lets newcomers that arrive together share a sweep.
+	// Sweeps that come sooner keep to this many bytes a second on average, and so
+	// do briefings.
+	budget = 50
+	credit = 1 << 20
+	// sweepSettle lets causes that come together share a sweep.
 	sweepSettle = 500 * time.Millisecond
 
 	// In packets a second.
@@ -50,18 +51,56 @@ func (n *neighbourhood) announceNew(ctx context.Context) {
 	}
 }
 
-// sweep announces every title again, twice a day and when there are nodes that
-// may have none of them.
-func (n *neighbourhood) sweep(ctx context.Context) {
-	pace := rate.NewLimiter(sweepPace, 2*sweepPace)
-	credit, last := float64(sweepCredit), time.Now()
-	for n.wakeSweep.await(ctx, sweepEvery-time.Since(last)) && sleep(ctx, sweepSettle) {
-		credit, last = min(sweepCredit, credit+sweepBudget*time.Since(last).Seconds()), time.Now()
-		cost, _ := n.node.Announce(ctx, n.catalog.keys(), pace)
-		credit = max(credit-float64(cost), -sweepBudget*sweepEvery.Seconds())
-		if credit < 0 {
-			sleep(ctx, time.Duration(-credit/sweepBudget)*time.Second-time.Since(last))
+// briefNewcomers makes nodes of the members that come up, which have no records.
+func (n *neighbourhood) briefNewcomers(ctx context.Context) {
+	pace, allowance := rate.NewLimiter(sweepPace, 2*sweepPace), newAllowance()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case addr := <-n.newcomers:
+			first := n.node.Size() == 0
+			if n.catalog.size() > 0 && allowance.owed() == 0 {
+				allowance.spend(n.node.Brief(ctx, addr, n.catalog.keys(), pace))
+			} else {
+				n.node.Add(ctx, addr)
+			}
+			if first {
+				n.wakeUpkeep.ring()
+			}
 		}
+	}
+}
+
+// An allowance is bytes that may be spent first and saved up for afterwards.
+type allowance struct{ *rate.Limiter }
+
+func newAllowance() allowance { return allowance{rate.NewLimiter(budget, credit)} }
+
+func (a allowance) spend(bytes int) {
+	for ; bytes > 0; bytes -= credit {
+		a.ReserveN(time.Now(), min(bytes, credit))
+	}
+}
+
+func (a allowance) owed() time.Duration {
+	return time.Duration(max(-a.Tokens(), 0)/budget) * time.Second
+}
+
+// sweep announces every title again: twice a day, and sooner if the records may be
+// missing or wrong.
+func (n *neighbourhood) sweep(ctx context.Context) {
+	pace, allowance := rate.NewLimiter(sweepPace, 2*sweepPace), newAllowance()
+	for due := time.Now().Add(sweepEvery); n.wakeSweep.await(ctx, time.Until(due)); {
+		if !sleep(ctx, max(sweepSettle, min(allowance.owed(), time.Until(due)))) {
+			return
+		}
+		if !time.Now().Before(due) {
+			allowance = newAllowance() // what is owed is for one period only
+		}
+		due = time.Now().Add(sweepEvery)
+		cost, _ := n.node.Announce(ctx, n.catalog.keys(), pace)
+		allowance.spend(cost)
 	}
 }
 

@@ -78,17 +78,17 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 
 	nodeID := n.secret.Derive("node", n.id[:])
 	n.greeter = meet.New(n.port, n)
-	n.node = lookup.New([20]byte(nodeID[:]), n, n.wakeSweep.ring)
+	n.node = lookup.New([20]byte(nodeID[:]), n)
 	n.database = &distance.Database{Source: func() string { return n.config.Load().Database }, Folder: n.Cache.Folder}
 	n.meter = distance.NewMeter(n.database)
 	n.uploads = newUploads(env, &n.config)
-	n.checkBuffers()
+	n.troubles.checkBuffer(n.port.ReceiveBuffer())
 
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	for _, loop := range []func(context.Context){
 		n.receive, n.node.Run, n.serve, n.uploads.govern,
-		n.upkeep, n.welcomeNewcomers, n.keepAnchored, n.keepMapped, n.keepDatabase, n.keepSaved,
-		n.review, n.announceNew, n.sweep,
+		n.upkeep, n.keepAnchored, n.keepMapped, n.keepDatabase, n.keepSaved,
+		n.review, n.announceNew, n.briefNewcomers, n.sweep,
 	} {
 		n.work.Go(func() { loop(n.ctx) })
 	}

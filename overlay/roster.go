@@ -14,6 +14,8 @@ import (
 
 const (
 	maxMembers = 128
+	// Until it knows this many, a router greets every member that it comes across.
+	greetUnasked = 32
 	// A member that has spoken this lately can be dialled at once: any NAT between
 	// us is still open.
 	stillOpen = 20 * time.Second
@@ -189,7 +191,7 @@ func (r *roster) all() []*member {
 func (r *roster) hasRoom() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return len(r.byID) < maxMembers/2
+	return len(r.byID) < greetUnasked
 }
 
 func (r *roster) about(m *member) about {

@@ -47,11 +47,11 @@ func (t *troubles) list() (texts []string) {
 	return texts
 }
 
-// checkBuffers goes by what quic-go was granted. Root is granted all that it asks for.
-func (n *neighbourhood) checkBuffers() {
+// checkBuffer goes by what quic-go was granted. Root is granted all that it asks for.
+func (t *troubles) checkBuffer(size int) {
 	const enough = 2 << 20
-	if size := n.port.ReceiveBuffer(); size < enough {
-		n.troubles.set(smallBuffers, fmt.Errorf("the UDP receive buffer is only %d KiB, which slows transfers from neighbours: "+
+	if size < enough {
+		t.set(smallBuffers, fmt.Errorf("the UDP receive buffer is only %d KiB, which slows transfers from neighbours: "+
 			"run 'sysctl -w net.core.rmem_max=%d net.core.wmem_max=%[2]d' and restart rbhorst", size>>10, 2*enough))
 	}
 }

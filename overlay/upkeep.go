@@ -20,6 +20,7 @@ const (
 	// Every packet counts on a metered line, so a settled router says little.
 	upkeepEvery  = 10 * time.Minute
 	refreshEvery = 30 * time.Minute
+	settleTime   = 200 * time.Millisecond
 	// A router that is alone tries again ever more rarely, up to this.
 	longestRetry = time.Minute
 	// aloneTooLong is when that is reported.
@@ -55,7 +56,8 @@ func (n *neighbourhood) Met(c meet.Contact) {
 			n.greeter.Notice(addr)
 		}
 	}
-	if !c.Hidden {
+	// The owner knows that a named peer can be reached, whatever it believes itself.
+	if !c.Hidden || n.isNamed(n.roster.about(m)) {
 		select {
 		case n.newcomers <- c.Addr:
 		default:
@@ -66,46 +68,35 @@ func (n *neighbourhood) Met(c meet.Contact) {
 // Opened implements [meet.Host].
 func (n *neighbourhood) Opened() { n.wakeUpkeep.ring() }
 
-// welcomeNewcomers makes nodes of members that anyone can reach.
-func (n *neighbourhood) welcomeNewcomers(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case addr := <-n.newcomers:
-			first := n.node.Size() == 0
-			if n.node.Add(ctx, addr) {
-				n.wakeSweep.ring()
-			}
-			if first {
-				n.wakeUpkeep.ring()
-			}
-		}
-	}
-}
-
 // upkeep greets members, so that each side knows where the other is.
 func (n *neighbourhood) upkeep(ctx context.Context) {
-	lastCompany, retry := time.Now(), time.Second
+	lastCompany, hadCompany, retry := time.Now(), false, time.Second
 	for refreshed := (time.Time{}); ; {
 		local := n.Network.Addrs()
 		tried, answered := n.greetKnown(ctx)
 		pause := upkeepEvery
 		switch {
+		case answered && n.awaitChange(ctx, settleTime, local):
+			// A first answer is followed by a probe's verdict, which the others should hear first.
+			lastCompany, pause = time.Now(), 0
 		case answered:
 			lastCompany, retry = time.Now(), time.Second
 			if time.Since(refreshed) > refreshEvery {
 				n.node.Refresh(ctx)
 				refreshed = time.Now()
 			}
+			if !hadCompany {
+				n.wakeSweep.ring() // whatever was announced until now went nowhere
+			}
+			hadCompany = true
 			n.wakeAnchors.ring()
 		case tried && ctx.Err() == nil:
-			pause, retry = retry, min(2*retry, longestRetry)
+			hadCompany, pause, retry = false, retry, min(2*retry, longestRetry)
 			if time.Since(lastCompany) > aloneTooLong {
 				n.troubles.set(alone, errAlone)
 			}
 		}
-		if n.awaitChange(ctx, pause, local) || !answered {
+		if pause == 0 || n.awaitChange(ctx, pause, local) || !answered {
 			refreshed = time.Time{}
 		}
 		if ctx.Err() != nil {
@@ -118,8 +109,10 @@ func (n *neighbourhood) upkeep(ctx context.Context) {
 func (n *neighbourhood) awaitChange(ctx context.Context, limit time.Duration, local []netip.Addr) bool {
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
-	for began := time.Now(); time.Since(began) < limit; {
+	for timeout := time.After(limit); ; {
 		select {
+		case <-timeout:
+			return false
 		case <-ctx.Done():
 			return true
 		case <-n.wakeUpkeep:
@@ -131,7 +124,6 @@ func (n *neighbourhood) awaitChange(ctx context.Context, limit time.Duration, lo
 			}
 		}
 	}
-	return false
 }
 
 // greetKnown returns soon after the first answer. The rest go to Met.
@@ -193,10 +185,7 @@ func (n *neighbourhood) greetNamed(ctx context.Context, peer string, answered fu
 				return
 			}
 			n.roster.update(n.roster.get(c.ID), func(a *about) { a.namedAs = peer })
-			// The owner knows that it can be reached, whatever it believes itself.
-			if n.node.Add(ctx, c.Addr) {
-				n.wakeSweep.ring()
-			}
+			n.node.Add(ctx, c.Addr)
 			answered()
 		})
 	}

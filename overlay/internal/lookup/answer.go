@@ -25,9 +25,7 @@ func (n *Node) handle(packet received) {
 		return
 	}
 	from := packet.from
-	if n.silent.Remove(from) {
-		n.newcomer()
-	}
+	n.silent.Remove(from)
 	n.table.Load().conn.deliver(received{from, clean})
 	if m.Y != krpc.YQuery {
 		return

@@ -53,13 +53,12 @@ type Node struct {
 	id   krpc.ID
 	host Host
 
-	table    atomic.Pointer[table]
-	ended    atomic.Bool
-	silent   *lru.Cache[netip.AddrPort, time.Time]
-	records  *records
-	tokens   tokens
-	inbox    chan received
-	newcomer func()
+	table   atomic.Pointer[table]
+	ended   atomic.Bool
+	silent  *lru.Cache[netip.AddrPort, time.Time]
+	records *records
+	tokens  tokens
+	inbox   chan received
 }
 
 // A table is one life of the library's server.
@@ -68,10 +67,9 @@ type table struct {
 	conn *conn
 }
 
-// New returns a node that knows nobody. It calls newcomer when it has heard from
-// a node that may lack this router's records.
-func New(id [20]byte, host Host, newcomer func()) *Node {
-	n := &Node{id: id, host: host, records: newRecords(time.Now), tokens: newTokens(), inbox: make(chan received, 256), newcomer: newcomer}
+// New returns a node that knows nobody.
+func New(id [20]byte, host Host) *Node {
+	n := &Node{id: id, host: host, records: newRecords(time.Now), tokens: newTokens(), inbox: make(chan received, 256)}
 	n.silent, _ = lru.New[netip.AddrPort, time.Time](maxSilent) // fails only for a size below one
 	n.table.Store(n.newTable())
 	return n

@@ -179,8 +179,8 @@ func TestRefreshDropsDeadNodes(t *testing.T) {
 		if r.knows(dead.addr) || r.Size() != 3 {
 			t.Errorf("the table has %v", r.live())
 		}
-		if w.start(dead.addr).join(r); !r.knows(dead.addr) || r.newcomers.Load() != 1 {
-			t.Error("a node that is back is no newcomer")
+		if w.start(dead.addr).join(r); !r.knows(dead.addr) {
+			t.Error("a node that is back is still left out")
 		}
 	})
 }

@@ -89,10 +89,9 @@ type router struct {
 	addr    netip.AddrPort
 	stop    context.CancelFunc
 
-	hidden    bool
-	refuses   netip.AddrPort
-	holds     Key
-	newcomers atomic.Int32
+	hidden  bool
+	refuses netip.AddrPort
+	holds   Key
 }
 
 func (r *router) Send(to netip.AddrPort, payload []byte) { r.network.send(r.addr, to, payload) }
@@ -105,7 +104,7 @@ func (w *network) start(addr netip.AddrPort) *router { return w.startAs(addr, id
 func (w *network) startAs(addr netip.AddrPort, id krpc.ID) *router {
 	ctx, stop := context.WithCancel(w.t.Context())
 	r := &router{network: w, addr: addr, stop: stop}
-	r.Node = New(id, r, func() { r.newcomers.Add(1) })
+	r.Node = New(id, r)
 	w.listen(addr, r.Receive)
 	go r.Run(ctx)
 	return r
