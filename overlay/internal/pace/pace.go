@@ -31,6 +31,10 @@ const (
 
 	// targetDelay is how long a queue uploads may cause, as in LEDBAT (RFC 6817).
 	targetDelay = 100 * time.Millisecond
+	// A shorter queue can still starve the household, which then never shows as
+	// sending. So one that has stood for this long is left to drain for a sample.
+	standingDelay = 15 * time.Millisecond
+	standingFor   = time.Second
 )
 
 // A Sample is what happened in a short while.
@@ -46,6 +50,8 @@ type Governor struct {
 	excess   float64 // of the household's bytes over quiet
 	yielding time.Duration
 	limit    float64 // by the delay; zero for none
+	standing time.Duration
+	draining float64 // the speed for the next sample alone; zero for none
 }
 
 // Yielding reports whether the household is sending.
@@ -56,6 +62,8 @@ func (g *Governor) Limit() float64 {
 	switch {
 	case g.Yielding():
 		return Floor
+	case g.draining > 0:
+		return g.draining
 	case g.limit == 0:
 		return math.Inf(1)
 	}
@@ -73,6 +81,19 @@ func (g *Governor) Observe(s Sample) {
 		g.yielding, g.excess = holdOff, burst
 	}
 	g.yielding = max(g.yielding, 0)
+	g.followQueue(s, speed)
+}
+
+func (g *Governor) followQueue(s Sample, speed float64) {
+	if g.draining > 0 {
+		g.draining = 0
+		return // this sample says nothing of what the line can carry
+	}
+	if g.standing += s.Took; s.Delay < standingDelay || s.Delay > targetDelay {
+		g.standing = 0
+	} else if g.standing >= standingFor {
+		g.standing, g.draining = 0, max(Floor, speed/2)
+	}
 
 	switch {
 	case s.Delay > targetDelay:

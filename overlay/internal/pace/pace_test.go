@@ -111,3 +111,21 @@ func TestDelayLowersTheLimit(t *testing.T) {
 		t.Errorf("a minute later the limit is %.0f", g.Limit())
 	}
 }
+
+func TestAStandingQueueIsDrainedNowAndThen(t *testing.T) {
+	for delay, want := range map[time.Duration]int{5 * time.Millisecond: 0, 60 * time.Millisecond: 8} {
+		var g Governor
+		full, drains := upload(16*mbit), 0
+		full.Delay = delay
+		for range 40 {
+			if g.Observe(full); g.Limit() < 9*mbit {
+				drains++
+			} else if !math.IsInf(g.Limit(), 1) {
+				t.Fatalf("behind a queue of %s, uploads are held to %.0f", delay, g.Limit())
+			}
+		}
+		if drains != want {
+			t.Errorf("a queue of %s was drained %d times in 10 s, want %d", delay, drains, want)
+		}
+	}
+}
