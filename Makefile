@@ -48,7 +48,7 @@ modules: build ## Rewrite the list of the modules that the binary links
 	{ echo '# Every module in the binary. A test keeps this true, and "make modules" rewrites it.'; \
 		$(GO) version -m bin/rbhorst | awk '$$1 == "dep" { print $$2 }'; } > agent/cmd/rbhorst/modules.txt
 
-demo: ## Play a video twice behind a router made of network namespaces
+demo: ## Play a video in two homes made of network namespaces
 	@scripts/deps.sh demo
 	@$(GO) run ./scripts/demo
 
