@@ -24,7 +24,10 @@ type Counters struct {
 }
 
 // Saved returns how many fewer bytes crossed the line than devices received.
-func (c Counters) Saved() int64 { return max(c.FromCache+c.FromLink-c.Fetched-c.Uploaded, 0) }
+func (c Counters) Saved() int64 { return max(c.Balance(), 0) }
+
+// Balance is Saved, but negative if more bytes crossed the line.
+func (c Counters) Balance() int64 { return c.FromCache + c.FromLink - c.Fetched - c.Uploaded }
 
 // Delivered returns how many bytes devices received.
 func (c Counters) Delivered() int64 {

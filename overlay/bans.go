@@ -16,7 +16,7 @@ import (
 // maxBans keeps a member who makes up keys from filling the flash.
 const maxBans = 1024
 
-const byOwner = "the owner chose to"
+const byOwner = "by the owner"
 
 type ban struct {
 	Reason string    `json:"reason"`

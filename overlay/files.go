@@ -53,6 +53,14 @@ func openState(dir string) (*os.Root, ed25519.PrivateKey, error) {
 	return state, ed25519.NewKeyFromSeed(seed), nil
 }
 
+// Forget removes the members that a router remembers in its state_dir, once it has left.
+func Forget(stateDir string) error {
+	if err := os.Remove(filepath.Join(stateDir, membersFile)); !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
 // replaceFile is durable: a power cut leaves the old content or the new.
 func replaceFile(dir *os.Root, name string, content []byte) error {
 	f, err := dir.OpenFile(name+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)

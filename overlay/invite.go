@@ -5,6 +5,7 @@ import (
 	"encoding/base32"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"net"
 	"net/netip"
@@ -90,10 +91,10 @@ func ParseInvite(text string) (inv Invite, err error) {
 
 // wholeInvite joins words until their checksum fits, and returns what it covers, or nil.
 func wholeInvite(text string) []byte {
-	var code string
+	var code []byte
 	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) }) {
-		code += word
-		raw, err := inviteEncoding().DecodeString(code)
+		code = append(code, word...)
+		raw, err := inviteEncoding().AppendDecode(nil, code)
 		end := len(raw) - crc32.Size
 		if err == nil && end > len(Secret{}) && bytes.Equal(raw[end:], binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(raw[:end]))) {
 			return slices.Clip(raw[:end])
@@ -104,7 +105,7 @@ func wholeInvite(text string) []byte {
 
 // ParsePeer reads an address or a host's name, with a port or without.
 func ParsePeer(text string, defaultPort uint16) (string, error) {
-	mistake := errors.New("write an address or a name, and a port unless it is 4747, as in '203.0.113.7:4747', '[2001:db8::7]:4747' or 'home.example'")
+	mistake := fmt.Errorf("write an address or a name, and a port unless it is %d, as in '203.0.113.7:4747', '[2001:db8::7]:4747' or 'home.example'", defaultPort)
 	host, service, err := net.SplitHostPort(text)
 	if err != nil {
 		host, service = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"), strconv.Itoa(int(defaultPort))

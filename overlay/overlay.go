@@ -33,6 +33,9 @@ const MaxName = meet.MaxName
 // CC BY 4.0.
 const DefaultDatabase = "https://download.db-ip.com/free/dbip-asn-lite-{month}.mmdb.gz"
 
+// NoUploads is the UploadCap of a router that uploads nothing.
+const NoUploads = 1
+
 // A Secret is what the members of a neighbourhood share. The zero value is none.
 type Secret = keys.Secret
 

@@ -129,7 +129,7 @@ func (h handler) bytes(w http.ResponseWriter, r titleRequest) error {
 		return err
 	}
 	defer h.uploads.end(h.asker)
-	content, err := h.Cache.Send(r.name, r.version, cache.Span{Start: start, End: end}, h.neighbourhood.key)
+	content, err := h.Cache.Send(r.name, r.version, cache.Span{Start: start, End: end}, h.key)
 	if err != nil {
 		return err
 	}

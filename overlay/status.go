@@ -27,6 +27,7 @@ type Status struct {
 
 	Uploaded  int64 `json:"month_uploaded_bytes"`
 	UploadCap int64 `json:"month_cap_bytes,omitempty"`
+	Capped    bool  `json:"capped"`   // it uploads nothing more this month
 	Yielding  bool  `json:"yielding"` // uploads have backed off, for the household is sending
 
 	// Warnings are the ways in which it does less than it could, each with its fix.
@@ -44,8 +45,11 @@ func (o *Overlay) Status() Status {
 		Joined: true, ID: n.id, Port: n.port.Number(), Addresses: n.ownAddrs(), MappedBy: n.addresses.mapped().Protocol,
 		Reachable: !n.Hidden(netip.IPv4Unspecified()) || !n.Hidden(netip.IPv6Unspecified()),
 		Known:     len(n.roster.all()), Online: n.roster.online(), Titles: n.catalog.size(),
-		Uploaded: n.uploads.ledger.thisMonth(), UploadCap: config.UploadCap, Yielding: n.uploads.yielding(),
+		Uploaded: n.uploads.ledger.thisMonth(), Capped: n.uploads.capped(), Yielding: n.uploads.yielding(),
 		Warnings: n.troubles.list(),
+	}
+	if config.UploadCap != NoUploads {
+		s.UploadCap = config.UploadCap
 	}
 	if n.meter.Refused() {
 		s.Warnings = append(s.Warnings, "traceroutes are not permitted, so only neighbours on the same link or in 'list peer' "+

@@ -51,6 +51,9 @@ func TestOneInviteMakesNeighbours(t *testing.T) {
 	equal(t, "what bytes over the line save", c.status().Traffic.Saved, 0)
 
 	b.rbhorst("leave")
+	if _, err := os.Stat(b.agent.Dir + "/state/members.json"); !os.IsNotExist(err) {
+		t.Fatalf("the members are remembered after leaving: %v", err)
+	}
 	before := sentByB()
 	equal(t, "b is online after leaving", c.peer(b).Online, false)
 	equal(t, "packets sent after leaving", sentByB(), before)

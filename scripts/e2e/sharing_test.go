@@ -221,6 +221,7 @@ func TestTheMonthlyCapOutlastsARestart(t *testing.T) {
 	}
 	eventually(t, "a is back", func() bool { return b.peer(a).Online })
 	equal(t, "holders", len(b.peers("find", video)), 0)
+	contains(t, a.rbhorst("status"), "upload_cap allows no more", "more than without rbhorst")
 }
 
 func TestUploadsKeepToTheirRate(t *testing.T) {

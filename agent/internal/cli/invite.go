@@ -77,7 +77,7 @@ func (a *app) found(cmd *cobra.Command, m *membership, renew bool) error {
 	if err := m.mayJoin(); err != nil {
 		return err
 	}
-	founding := renew || !m.joined()
+	founding, leaving := renew || !m.joined(), renew && m.joined()
 	changes, err := a.offerTrust(cmd, m, founding)
 	if founding {
 		changes = append([]uci.Change{setSecret(overlay.NewSecret()), setList("peer")}, changes...)
@@ -89,6 +89,12 @@ func (a *app) found(cmd *cobra.Command, m *membership, renew bool) error {
 		return err
 	}
 	fmt.Fprintf(a.errOut, "This router has started a neighbourhood, on UDP port %d. Its secret is in %s.\n", m.Overlay.Port, m.File)
+	if leaving {
+		fmt.Fprintln(a.errOut, "The former members are cut off. Those who are to stay run 'rbhorst leave', and join with the new invite.")
+	}
+	if leaving && m.Overlay.TrustAll {
+		fmt.Fprintln(a.errOut, "Every member is still trusted; 'rbhorst peers trust --undo all' ends that.")
+	}
 	return nil
 }
 

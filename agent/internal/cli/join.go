@@ -97,7 +97,8 @@ func (a *app) printJoined(status overlay.Status, invite overlay.Invite) (err err
 		_, err = fmt.Fprintf(a.out, "The invite is saved. The agent is not running: it joins when you start it with %s.\n", machine.This().HowToStart())
 	case status.Online == 0:
 		_, err = fmt.Fprintf(a.out, "The invite is saved, but nobody has answered at %s yet. The router keeps trying.\n"+
-			"Check that the other router is on, and that 'rbhorst doctor' is content on both.\n", strings.Join(invite.Peers, ", "))
+			"Check that the other router is on, and that 'rbhorst doctor' is content on both.\n"+
+			"If its owner has run 'rbhorst invite --new' since, run 'rbhorst leave' and ask for a new invite.\n", strings.Join(invite.Peers, ", "))
 	default:
 		_, err = fmt.Fprintf(a.out, "Joined, as %s. 'rbhorst peers' shows the other members.\n", status.ID)
 	}

@@ -60,9 +60,11 @@ func (m *membership) change(ctx context.Context, changes ...uci.Change) error {
 		return err
 	}
 	if err := m.agent.Reload(ctx); err != nil && !errors.Is(err, api.ErrNotRunning) {
-		err = errors.Join(err, undo())
+		if undoErr := undo(); undoErr != nil {
+			return errors.Join(err, undoErr)
+		}
 		_ = m.agent.Reload(ctx) // so that its status no longer shows the refusal
-		return err
+		return fmt.Errorf("%w\nNothing has changed: run this command again once that is put right", err)
 	}
 	m.Config = edited
 	if router := machine.This(); router.IsOpenWrt() && router.Has(setup.InitScript) && m.File == config.DefaultFile {
@@ -136,6 +138,9 @@ stay. To come back you need an invite.`,
 		}
 		if err := m.change(cmd.Context(), uci.Change{Name: "secret"}, setList("peer"), setList("trust")); err != nil {
 			return err
+		}
+		if err := overlay.Forget(m.StateDir); err != nil {
+			return fmt.Errorf("this router has left, but still remembers the members: %w", err)
 		}
 		if a.json {
 			return printJSON(a.out, overlay.Status{})

@@ -144,7 +144,7 @@ func (a *app) listWatched(ctx context.Context, agent api.Client, who string) err
 	case a.json:
 		return printJSON(a.out, list)
 	case len(list) == 0:
-		_, err := fmt.Fprintln(a.errOut, "The list is empty. It holds only what was watched from hosts with 'option publish 1'.")
+		_, err := fmt.Fprintln(a.errOut, "The list is empty. It holds only what is watched from a host after it has got 'option publish 1'.")
 		return err
 	}
 	rows := [][]string{{"DAYS AGO", "SIZE", "URL"}}

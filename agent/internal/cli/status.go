@@ -50,7 +50,7 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	}{
 		{"  neighbours", s.Traffic.FromNeighbours, ", over the line: they spare the ISP, not the line"},
 		{"  next door", s.Traffic.FromLink, " from neighbours, not over the line"},
-		{"  fetched", s.Traffic.Fetched, " ahead of any viewer, taken off the saving"},
+		{"  fetched", s.Traffic.Fetched, " with no viewer waiting, taken off the saving"},
 		{"  uploaded", s.Traffic.Uploaded, " to neighbours, taken off the saving"},
 	} {
 		if rare.bytes > 0 {
@@ -74,10 +74,13 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 
 func describeOverlay(o overlay.Status) string {
 	text := fmt.Sprintf("%d online, %s offered, %s uploaded this month", o.Online, count(int64(o.Titles), "file"), units.Size(o.Uploaded))
-	if o.UploadCap > 1 {
+	if o.UploadCap > 0 {
 		text += " of " + units.Size(o.UploadCap)
 	}
-	if o.Yielding {
+	switch {
+	case o.Capped:
+		text += "; upload_cap allows no more"
+	case o.Yielding:
 		text += "; uploads are paused while the household is sending"
 	}
 	return text
@@ -90,6 +93,9 @@ func describeSaving(t api.Traffic, zone *time.Location) string {
 	}
 	if !t.Since.IsZero() {
 		text += " since " + t.Since.In(zone).Format("2006-01-02")
+	}
+	if cost := -t.Balance(); cost > 0 {
+		text += "; the line has carried " + units.Size(cost) + " more than without rbhorst"
 	}
 	return text
 }

@@ -126,6 +126,7 @@ func TestMistakesGiveTheLineAndTheFix(t *testing.T) {
 		"config cache\noption dir /vid\xe9os":             "save it as UTF-8",
 		"c intercept\nl device a\nc proxy\no listen 3129": "f:3: the proxy and the interception both use port 3129",
 		"config cache\nlist type video":                   "as in 'image/*'",
+		"config overlay\noption upload_cap 50":            "with its unit",
 		"config cache a\nconfig cache b":                  "f:2: a second cache section",
 		"config proxy\noption listen 127.0.0.1":           "an IP address and a port",
 		"config proxy\noption listen :70000":              "from 1 to 65535",

@@ -123,7 +123,7 @@ func (c *Config) overlayOptions(r *reader) []option {
 		many("peer", &o.Peers, func(text string) (string, error) { return overlay.ParsePeer(text, overlay.DefaultPort) }),
 		{name: "trust", list: true, set: func(text string) error { return trust(o, text) }},
 		one("upload_rate", &o.UploadRate, speed),
-		one("upload_cap", &o.UploadCap, floorSize),
+		one("upload_cap", &o.UploadCap, uploadCap),
 		many("share_type", &c.Cache.SharedTypes, mediaPattern),
 		many("prefer_as", &o.PreferAS, asNumber),
 		one("as_database", &o.Database, r.database),

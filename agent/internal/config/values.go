@@ -62,6 +62,24 @@ func floorSize(text string) (int64, error) {
 	return max(bytes, 1), nil // zero would ask for the default
 }
 
+// unlimited is how an owner spells out the default of a cap or a speed.
+func unlimited(text string) bool { return strings.EqualFold(text, "unlimited") }
+
+func uploadCap(text string) (int64, error) {
+	if bytes, ok := units.ParseSize(text); ok && bytes == 0 {
+		return overlay.NoUploads, nil
+	}
+	return byteCap(text)
+}
+
+func byteCap(text string) (int64, error) {
+	bytes, ok := units.ParseSize(text)
+	if !unlimited(text) && (!ok || bytes < 64<<10) {
+		return 0, errors.New("write a size with its unit, as in '500M' or '50G', or 'unlimited'")
+	}
+	return bytes, nil
+}
+
 func period(text string) (time.Duration, error) {
 	length, ok := units.ParsePeriod(text)
 	if !ok || length < time.Second {
@@ -149,7 +167,7 @@ func mediaPattern(text string) (string, error) {
 
 func speed(text string) (int64, error) {
 	bytes, ok := units.ParseSpeed(text)
-	if !ok || bytes < 16_000 {
+	if !unlimited(text) && (!ok || bytes < 16_000) {
 		return 0, errors.New("write a speed of at least 128 kbit/s with its unit, as in '2Mbit' or '500K' (bytes); to upload nothing, set 'option upload_cap 0'")
 	}
 	return bytes, nil

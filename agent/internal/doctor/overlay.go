@@ -34,6 +34,8 @@ func (e *exam) checkOverlay() {
 	}
 	switch {
 	case !s.Joined || s.Online == 0 && s.Warnings != nil:
+	case s.Online == 0 && settings.Peers != nil:
+		e.note(Warning, topic, "no other member answers: check that one is on, and ask its owner whether the invite has been replaced")
 	case s.Online == 0:
 		e.note(Warning, topic, "no other member is online: pass on what 'rbhorst invite' prints")
 	case s.Reachable:
