@@ -27,12 +27,18 @@ linters:
           deny:
             - { pkg: rbhorst/agent, desc: imports run from the agent to the cache }
             - { pkg: rbhorst/overlay, desc: imports run from the overlay to the cache }
+        feeds:
+          files: ["**/feeds/**"]
+          deny:
+            - { pkg: rbhorst/agent, desc: imports run from the agent to the feeds }
+            - { pkg: rbhorst/cache, desc: the feeds give plain values }
+            - { pkg: rbhorst/overlay, desc: the feeds give plain values }
         overlay:
           files: ["**/overlay/**"]
           deny:
             - { pkg: rbhorst/agent, desc: imports run from the agent to the overlay }
         product:
-          files: ["**/agent/**", "**/cache/**", "**/overlay/**"]
+          files: ["**/agent/**", "**/cache/**", "**/feeds/**", "**/overlay/**"]
           deny:
             - { pkg: rbhorst/scripts, desc: scripts never run on a router }
             - { pkg: html/template, desc: it adds megabytes to the binary }

@@ -25,7 +25,7 @@ test: ## Run the tests with the race detector, the large ones at a tenth of thei
 
 test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
 	@scripts/deps.sh test
-	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat $(GO) test -trimpath -short -count=1 -exec qemu-mips-static ./agent/... ./cache/... ./overlay/...
+	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat $(GO) test -trimpath -short -count=1 -exec qemu-mips-static ./agent/... ./cache/... ./feeds/... ./overlay/...
 
 test-all: test-32 ## Run the tests at full size
 	@scripts/deps.sh test

@@ -1,0 +1,143 @@
+// Package web makes the sources' requests. It keeps to the limits that servers state,
+// and keeps URLs, which may be secrets, out of errors.
+package web
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+
+	"rbhorst/feeds"
+)
+
+const (
+	maxRedirects = 10
+	maxJSON      = 4 << 20
+	maxErrorBody = 16 << 10
+)
+
+// A Client is one source's way to the web. It is used by one goroutine at a time.
+type Client struct {
+	env    feeds.Env
+	pauses pauses
+}
+
+// New returns a client that uses env's transport.
+func New(env feeds.Env) *Client {
+	return &Client{env: env}
+}
+
+// Do sends a request and follows its redirects. While a host's limit is used up the
+// error is a [feeds.WaitError], and nothing is sent. Any other status is the caller's to judge.
+func (c *Client) Do(req *http.Request) (*http.Response, error) {
+	if req.Header.Get("User-Agent") == "" {
+		req.Header.Set("User-Agent", c.env.UserAgent)
+	}
+	client := http.Client{Transport: limited{c}, CheckRedirect: checkRedirect}
+	resp, err := client.Do(req)
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		return nil, failed.Err
+	}
+	return resp, err
+}
+
+// JSON decodes the reply to a request into reply, unless it has no content. For a
+// status other than 2xx the error is a [StatusError].
+func JSON[Reply any](c *Client, req *http.Request, reply *Reply) (http.Header, error) {
+	req.Header.Set("Accept", "application/json")
+	resp, err := c.Do(req)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	if err := Check(resp); err != nil {
+		return resp.Header, err
+	}
+	host := resp.Request.URL.Host
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxJSON+1))
+	switch {
+	case err != nil:
+		return resp.Header, fmt.Errorf("%s broke off its reply: %w", host, err)
+	case len(body) > maxJSON:
+		return resp.Header, fmt.Errorf("%s sent a reply of more than %d MiB", host, maxJSON>>20)
+	case len(body) == 0:
+		return resp.Header, nil
+	}
+	if err := json.Unmarshal(body, reply); err != nil {
+		return resp.Header, fmt.Errorf("%s did not answer as its API should: %w", host, err)
+	}
+	return resp.Header, nil
+}
+
+// A StatusError is a reply that is no success.
+type StatusError struct {
+	Host   string
+	Status int
+	Body   []byte // its start, in which a service names the cause; not shown, as it may echo a token
+}
+
+func (e *StatusError) Error() string {
+	return fmt.Sprintf("%s answered %d %s", e.Host, e.Status, http.StatusText(e.Status))
+}
+
+// Check returns a [StatusError] unless the status is 2xx.
+func Check(resp *http.Response) error {
+	if resp.StatusCode/100 == 2 {
+		return nil
+	}
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBody))
+	return &StatusError{Host: resp.Request.URL.Host, Status: resp.StatusCode, Body: body}
+}
+
+func checkRedirect(req *http.Request, via []*http.Request) error {
+	first := via[0]
+	if len(via) > maxRedirects {
+		return fmt.Errorf("%s redirects more than %d times", first.URL.Host, maxRedirects)
+	}
+	req.Header.Del("Referer") // it would hand a private feed's URL to another server
+	if req.URL.Host != first.URL.Host || req.URL.Scheme != first.URL.Scheme {
+		req.Header.Del("Authorization")
+		if req.Method == http.MethodPost {
+			return fmt.Errorf("%s redirects a login to %s; add that address instead", first.URL.Host, req.URL.Host)
+		}
+	}
+	return nil
+}
+
+// limited is the transport beneath the redirects, so that each hop keeps its own host's limit.
+type limited struct{ *Client }
+
+func (l limited) RoundTrip(req *http.Request) (*http.Response, error) {
+	host := req.URL.Host
+	if left := l.pauses.left(host, l.env.Now()); left > 0 {
+		if req.Body != nil {
+			req.Body.Close()
+		}
+		return nil, &feeds.WaitError{Host: host, For: left}
+	}
+	resp, err := l.env.Transport.RoundTrip(req)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach %s: %w", host, err)
+	}
+	resp.Request = req
+	now := l.env.Now()
+	pause, refused := askedPause(resp, now)
+	if pause > 0 {
+		l.pauses.add(host, now, pause)
+	}
+	if refused {
+		resp.Body.Close()
+		return nil, &feeds.WaitError{Host: host, For: pause}
+	}
+	return resp, nil
+}
+
+// Pause leaves a host alone, for a service that states its limit in a way of its own.
+func (c *Client) Pause(host string, pause time.Duration) *feeds.WaitError {
+	c.pauses.add(host, c.env.Now(), pause)
+	return &feeds.WaitError{Host: host, For: pause}
+}

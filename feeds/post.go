@@ -1,0 +1,43 @@
+package feeds
+
+import "time"
+
+// A Post is one item of a source. Fields that the source does not give are zero.
+type Post struct {
+	ID        string `json:"id"` // stable within its source; a boost has the ID of what it boosts
+	Title     string `json:"title,omitempty"`
+	Page      string `json:"page,omitempty"` // where a person would open it
+	Thumbnail string `json:"thumbnail,omitempty"`
+	Author    string `json:"author,omitempty"` // the account or channel that made it
+	// Sharers are the accounts that the owner follows which posted, boosted or liked it.
+	Sharers   []string  `json:"sharers,omitempty"`
+	Published time.Time `json:"published,omitzero"` // when the media was first published
+	Posted    time.Time `json:"posted,omitzero"`    // when it reached this source
+	Views     *int64    `json:"views,omitempty"`    // plays, as the service counts them
+	Place     *Place    `json:"place,omitempty"`
+	Public    bool      `json:"public,omitempty"` // the service shows it to anyone
+
+	// Files are renditions of one video or recording, the one that its usual player
+	// takes first. A post with several different videos is given once for each.
+	Files []File `json:"files,omitempty"`
+	// Links are the addresses in a post without Files, which may lead to some.
+	Links []string `json:"links,omitempty"`
+	// Refusal says why a post's video cannot be fetched, in words that follow a colon.
+	// A post with no video at all has neither Files nor a Refusal.
+	Refusal string `json:"refusal,omitempty"`
+}
+
+// A File is a media file, or the manifest of an HLS or DASH stream.
+type File struct {
+	URL      string        `json:"url"` // absolute, HTTP or HTTPS
+	Type     string        `json:"type,omitempty"`
+	Size     int64         `json:"size,omitempty"`   // as the publisher claims it, which may be false
+	Height   int           `json:"height,omitempty"` // 0 for audio, and where it is not given
+	Duration time.Duration `json:"duration,omitempty"`
+}
+
+// A Place is a point on the globe, in degrees.
+type Place struct {
+	Latitude  float64 `json:"latitude"`
+	Longitude float64 `json:"longitude"`
+}
