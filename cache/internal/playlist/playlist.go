@@ -1,11 +1,10 @@
-// Package playlist tells live HLS and DASH playlists from finished ones. Live
-// ones change every few seconds, whatever lifetime their origin claims.
+// Package playlist reads HLS and DASH playlists. It tells finished ones from
+// live ones, which change every few seconds whatever lifetime their origin
+// claims, and lists the tracks and files of a title. It fetches nothing.
 package playlist
 
 import (
-	"bufio"
 	"bytes"
-	"compress/gzip"
 	"io"
 	"path"
 	"strings"
@@ -31,36 +30,30 @@ func Begins(start []byte) bool {
 
 // Finished reports whether body is a playlist that will not grow: an HLS list
 // with an end, an HLS list of renditions, or a static DASH manifest. It says
-// no to whatever it cannot read.
+// no to whatever it cannot read, and to all that Parse calls live.
 func Finished(body io.Reader, contentEncoding string) bool {
-	if contentEncoding != "" {
-		plain, err := gzip.NewReader(body)
-		if err != nil {
-			return false
-		}
-		body = plain
+	text, isXML, err := open(body, contentEncoding)
+	if err != nil {
+		return false
 	}
-	buffered := bufio.NewReader(io.LimitReader(body, MaxSize))
-	if start, _ := buffered.Peek(1024); bytes.Contains(start, []byte("#EXTM3U")) {
-		return finishedHLS(buffered)
+	if isXML {
+		return finishedDASH(text)
 	}
-	return finishedDASH(buffered)
+	var end ending
+	err = eachLine(text, func(line string) error { end.note(line); return nil })
+	return err == nil && end.finished()
 }
 
-func finishedHLS(body io.Reader) bool {
-	for lines := bufio.NewScanner(body); lines.Scan(); {
-		line := strings.TrimSpace(lines.Text())
-		if line == "#EXT-X-ENDLIST" || strings.HasPrefix(line, "#EXT-X-STREAM-INF:") {
-			return true
-		}
+// finishedDASH decodes no further than the root element, as a live manifest
+// comes by every few seconds.
+func finishedDASH(text io.Reader) bool {
+	start, err := io.ReadAll(io.LimitReader(text, 64<<10))
+	if err != nil {
+		return false
 	}
-	return false
-}
-
-// finishedDASH looks at the root element, whose type is static by default.
-func finishedDASH(body io.Reader) bool {
-	start, _ := io.ReadAll(io.LimitReader(body, 16<<10))
-	_, rest, _ := bytes.Cut(start, []byte("<MPD"))
-	attributes, _, whole := bytes.Cut(rest, []byte(">"))
-	return whole && !bytes.Contains(attributes, []byte("dynamic"))
+	if _, _, err := openMPD(start); err != nil {
+		return false
+	}
+	_, err = io.Copy(io.Discard, text)
+	return err == nil
 }

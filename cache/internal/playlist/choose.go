@@ -1,0 +1,158 @@
+package playlist
+
+import (
+	"cmp"
+	"slices"
+)
+
+const maxSubtitles = 8
+
+// Taste is what a household is likely to play.
+type Taste struct {
+	Height    int // what it plays; 0 if unknown
+	MaxHeight int // 0 for no ceiling
+	Language  string
+}
+
+// A candidate is a track and its index, which is -1 for sound within the video.
+type candidate struct {
+	*Track
+	index int
+}
+
+// Choose returns the indexes of the tracks to fetch: for each period one Main
+// track, then the audio and the subtitles that go with it.
+func (m *Manifest) Choose(t Taste) []int {
+	spoken := languageOf(t.Language)
+	var chosen, periods []int
+	for _, track := range m.Tracks {
+		if track.Role == Main && !slices.Contains(periods, track.Period) {
+			periods = append(periods, track.Period)
+		}
+	}
+	for _, period := range periods {
+		mains := m.candidates(Main, period)
+		if mains[0].soundOnly {
+			main := chooseSound(mains, spoken)
+			chosen = append(append(chosen, main.index), m.subtitlesFor(main, spoken)...)
+			continue
+		}
+		main := chooseVideo(mains, t)
+		chosen = append(chosen, main.index)
+		chosen = append(chosen, m.audioFor(main, spoken)...)
+		chosen = append(chosen, m.subtitlesFor(main, spoken)...)
+	}
+	return chosen
+}
+
+func (m *Manifest) candidates(role Role, period int) []candidate {
+	var found []candidate
+	for i := range m.Tracks {
+		if t := &m.Tracks[i]; t.Role == role && t.Period == period {
+			found = append(found, candidate{t, i})
+		}
+	}
+	return found
+}
+
+// least keeps, in order, the candidates that tie for the lowest cost.
+func least[N int | int64](all []candidate, cost func(candidate) N) []candidate {
+	var kept []candidate
+	var lowest N
+	for _, c := range all {
+		if n := cost(c); len(kept) == 0 || n < lowest {
+			kept, lowest = append(kept[:0], c), n
+		} else if n == lowest {
+			kept = append(kept, c)
+		}
+	}
+	return kept
+}
+
+func costIf(bad bool) int {
+	if bad {
+		return 1
+	}
+	return 0
+}
+
+func chooseVideo(all []candidate, t Taste) candidate {
+	all = least(all, func(c candidate) int { return costIf(c.special) })
+	// Beside variants with a height, one without is most often sound alone.
+	all = least(all, func(c candidate) int { return costIf(c.Height == 0) })
+	wanted, ceiling := int64(min(max(t.Height, 0), maxHeight)), int64(min(max(t.MaxHeight, 0), maxHeight))
+	size := func(c candidate) int64 { return int64(c.Height) }
+	if all[0].Height == 0 {
+		wanted, ceiling = usualBandwidth(wanted), usualBandwidth(ceiling)
+		size = func(c candidate) int64 { return c.Bandwidth }
+	}
+	if ceiling > 0 {
+		all = least(all, func(c candidate) int64 { return max(0, size(c)-ceiling) })
+	}
+	if wanted > 0 {
+		all = least(all, func(c candidate) int64 { return max(size(c)-wanted, wanted-size(c)) })
+		all = least(all, size)
+	} else {
+		all = least(all, func(c candidate) int64 { return -size(c) })
+	}
+	all = least(all, func(c candidate) int { return costIf(c.hdr) })
+	all = least(all, func(c candidate) int { return max(c.codecs.video, 1) + 8*c.codecs.unknown })
+	all = least(all, func(c candidate) int { return max(c.codecs.audio, 1) })
+	if ceiling > 0 && size(all[0]) > ceiling {
+		return least(all, func(c candidate) int64 { return c.Bandwidth })[0]
+	}
+	return least(all, func(c candidate) int64 { return -c.Bandwidth })[0]
+}
+
+// usualBandwidth is about what H.264 takes: 2.6 Mbit/s at 720 lines.
+func usualBandwidth(height int64) int64 { return 5 * height * height }
+
+func chooseSound(all []candidate, spoken language) candidate {
+	all = least(all, func(c candidate) int { return costIf(spoken.distance(c.Language) > 1) })
+	all = least(all, func(c candidate) int { return costIf(c.special) })
+	all = least(all, func(c candidate) int { return spoken.distance(c.Language) })
+	all = least(all, func(c candidate) int { return costIf(!c.isDefault) })
+	first := all[0].Language
+	all = least(all, func(c candidate) int { return costIf(c.Language != first) })
+	all = least(all, func(c candidate) int { return max(c.codecs.audio, 1) + 8*c.codecs.unknown })
+	return least(all, func(c candidate) int64 { return -c.Bandwidth })[0]
+}
+
+func (m *Manifest) audioFor(main candidate, spoken language) []int {
+	var all []candidate
+	for i := range m.muxed {
+		all = append(all, candidate{&m.muxed[i], -1})
+	}
+	all = append(all, m.candidates(Audio, main.Period)...)
+	all = slices.DeleteFunc(all, func(c candidate) bool { return c.audioGroup != main.audioGroup })
+	if len(all) == 0 {
+		return nil
+	}
+	sound := chooseSound(all, spoken)
+	if sound.index < 0 || sound.Playlist != "" && sound.Playlist == main.Playlist {
+		return nil
+	}
+	return []int{sound.index}
+}
+
+// subtitlesFor gives each language one place before any gets a second.
+func (m *Manifest) subtitlesFor(main candidate, spoken language) []int {
+	all := slices.DeleteFunc(m.candidates(Subtitles, main.Period),
+		func(c candidate) bool { return c.subtitleGroup != main.subtitleGroup })
+	slices.SortStableFunc(all, func(a, b candidate) int {
+		return cmp.Or(spoken.distance(a.Language)-spoken.distance(b.Language),
+			costIf(!a.isDefault)-costIf(!b.isDefault), costIf(a.special)-costIf(b.special))
+	})
+	var first, further []int
+	seen := map[language]bool{}
+	for _, c := range all {
+		if l := languageOf(c.Language); seen[l] && !c.isDefault && spoken.distance(c.Language) > 0 {
+			further = append(further, c.index)
+		} else {
+			first, seen[l] = append(first, c.index), true
+		}
+	}
+	chosen := append(first, further...)[:min(len(all), maxSubtitles)]
+	slices.Sort(chosen)
+	return chosen
+}

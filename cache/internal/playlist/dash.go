@@ -1,0 +1,202 @@
+package playlist
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"time"
+)
+
+var errLinked = errors.New("part of it is described in another document (XLink), which is not read")
+
+func parseDASH(text io.Reader, from base) (*Manifest, error) {
+	document, err := readMPD(text)
+	if err != nil {
+		return nil, err
+	}
+	top, err := scope{from: from, budget: new(fullBudget)}.enter(level{BaseURLs: document.BaseURLs})
+	if err != nil {
+		return nil, err
+	}
+	m := &Manifest{}
+	for i, duration := range document.periodLengths() {
+		if duration.known && duration.Duration == 0 && len(document.Periods) > 1 {
+			continue // such as an advertising break that was not filled
+		}
+		top.duration = duration.Duration
+		if err := m.addPeriod(i, &document.Periods[i], top); err != nil {
+			return nil, err
+		}
+	}
+	if !slices.ContainsFunc(m.Tracks, func(t Track) bool { return t.Role == Main }) {
+		return nil, errEmpty
+	}
+	return m, nil
+}
+
+func (d *mpd) periodLengths() []length {
+	lengths := make([]length, len(d.Periods))
+	start := length{known: true}
+	for i, p := range d.Periods {
+		if p.Start.known {
+			start = p.Start
+		}
+		end := d.Duration
+		if i+1 < len(d.Periods) {
+			end = d.Periods[i+1].Start
+		} else if end.Duration <= start.Duration {
+			// A recording of a live stream counts its length from its first period.
+			end.Duration += d.Periods[0].Start.Duration
+		}
+		if lengths[i] = p.Duration; !p.Duration.known && start.known && end.known && end.Duration >= start.Duration {
+			lengths[i] = length{end.Duration - start.Duration, true}
+		}
+		start = length{min(start.Duration+lengths[i].Duration, maxDuration), start.known && lengths[i].known}
+	}
+	return lengths
+}
+
+// A scope is what a level of the manifest inherits from those above it.
+type scope struct {
+	from                   base
+	hasBaseURL             bool
+	single, list, template *segments
+	duration               time.Duration // of the period; 0 if unknown
+	budget                 *budget
+}
+
+func (s scope) enter(l level) (_ scope, err error) {
+	// Further BaseURLs are mirrors, which players turn to when the first fails.
+	if len(l.BaseURLs) > 0 && trim(l.BaseURLs[0]) != "" {
+		s.from, err = s.from.at(l.BaseURLs[0])
+		s.hasBaseURL = true
+	}
+	s.single, s.list, s.template = l.Single.over(s.single), l.List.over(s.list), l.Template.over(s.template)
+	// The lowest level decides how segments are named.
+	switch {
+	case l.Template != nil:
+	case l.List != nil:
+		s.template = nil
+	case l.Single != nil:
+		s.list, s.template = nil, nil
+	}
+	return s, err
+}
+
+func isLink(href string) bool { return href != "" && href != "urn:mpeg:dash:resolve-to-zero:2013" }
+
+func (m *Manifest) addPeriod(index int, p *period, top scope) error {
+	if isLink(p.Link) && len(p.Sets) == 0 {
+		return errLinked
+	}
+	within, err := top.enter(p.level)
+	if err != nil {
+		return err
+	}
+	first := len(m.Tracks)
+	for i := range p.Sets {
+		if err := m.addSet(index, &p.Sets[i], within); err != nil {
+			return err
+		}
+	}
+	if tracks := m.Tracks[first:]; !slices.ContainsFunc(tracks, func(t Track) bool { return t.Role == Main }) {
+		for i := range tracks {
+			if tracks[i].Role == Audio {
+				tracks[i].Role, tracks[i].soundOnly = Main, true
+			}
+		}
+	}
+	return nil
+}
+
+func (m *Manifest) addSet(index int, set *adaptationSet, above scope) error {
+	if isLink(set.Link) && len(set.Representations) == 0 {
+		return errLinked
+	}
+	within, err := above.enter(set.level)
+	if err != nil || set.isForSeeking() {
+		return err
+	}
+	shared := set.track(index)
+	for i := range set.Representations {
+		r := &set.Representations[i]
+		t := r.track(shared, &set.description)
+		if t.Role == "" || r.isForSeeking() {
+			continue
+		}
+		if len(set.Protection)+len(r.Protection) > 0 {
+			var schemes []string
+			for _, d := range slices.Concat(set.Protection, r.Protection) {
+				schemes = append(schemes, d.Scheme)
+			}
+			return drmError(schemes...)
+		}
+		own, err := within.enter(r.level)
+		if err != nil {
+			return err
+		}
+		err = own.listFiles(&t, r.ID)
+		if errors.Is(err, errNoFiles) && t.Role == Subtitles {
+			continue // a period in which nobody speaks
+		}
+		if err == nil {
+			err = m.add(t)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// track returns what the representations of a set have in common.
+func (set *adaptationSet) track(period int) Track {
+	t := Track{Period: period, Language: trim(set.Language), codecs: codecsOf(set.Codecs), hdr: set.isHDR()}
+	for _, d := range slices.Concat(set.Roles, set.Accessibility) {
+		switch d.Value {
+		case "main":
+			t.isDefault = true
+		case "commentary", "description", "sign", "forced-subtitle", "forced_subtitle":
+			t.special = true
+		case "1": // audio description, in DVB's words
+			t.special = t.special || strings.Contains(d.Scheme, "AudioPurposeCS")
+		}
+	}
+	return t
+}
+
+func (r *representation) track(t Track, set *description) Track {
+	t.Height = int(hint(cmp.Or(r.Height, set.Height), maxHeight))
+	t.Bandwidth = hint(r.Bandwidth, maxNumber)
+	t.Language = cmp.Or(trim(r.Language), t.Language)
+	t.hdr = t.hdr || r.isHDR()
+	if r.Codecs != "" {
+		t.codecs = codecsOf(r.Codecs)
+	}
+	kind, format, _ := strings.Cut(strings.ToLower(trim(cmp.Or(r.MimeType, set.MimeType))), "/")
+	switch kind = cmp.Or(trim(r.ContentType), trim(set.ContentType), kind); {
+	case kind == "image" && !t.codecs.text:
+	case kind == "text" || t.codecs.text || format == "ttml+xml" || format == "x-subrip":
+		t.Role, t.Height = Subtitles, 0
+	case t.codecs.video == 0 && kind == "audio" || t.Height == 0 && t.codecs.soundOnly():
+		t.Role, t.Height = Audio, 0
+	case kind == "video" || t.codecs.video > 0 || t.Height > 0:
+		t.Role = Main
+	}
+	return t
+}
+
+func (d *description) isForSeeking() bool {
+	return slices.ContainsFunc(d.Essential, func(p descriptor) bool {
+		return strings.HasSuffix(p.Scheme, "/trickmode") || strings.HasSuffix(p.Scheme, "/thumbnail_tile")
+	})
+}
+
+// isHDR looks for the PQ and HLG curves.
+func (d *description) isHDR() bool {
+	return slices.ContainsFunc(slices.Concat(d.Essential, d.Supplemental), func(p descriptor) bool {
+		return strings.HasSuffix(p.Scheme, ":TransferCharacteristics") && (p.Value == "16" || p.Value == "18")
+	})
+}

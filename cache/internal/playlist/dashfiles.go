@@ -1,0 +1,136 @@
+package playlist
+
+import (
+	"cmp"
+	"errors"
+	"hash/maphash"
+	"iter"
+
+	"rbhorst/cache/internal/byterange"
+)
+
+var errNoFiles = errors.New("one of its tracks names no files")
+
+// listFiles sets the Files and Duration of a representation's track.
+func (s scope) listFiles(t *Track, id string) error {
+	list := newFileList(s.from, s.budget)
+	naming := cmp.Or(s.template, s.list, s.single, &segments{}).over(s.single)
+	if err := s.addHeaders(list, naming, id, t.Bandwidth); err != nil {
+		return err
+	}
+	t.Duration = s.duration
+	switch {
+	case naming.Media != "":
+		return s.listTemplate(t, id, naming, list)
+	case len(naming.URLs) > 0:
+		for _, each := range naming.URLs {
+			if err := s.addRange(list, each.URL, each.Range); err != nil {
+				return err
+			}
+		}
+		if t.Duration == 0 {
+			t.Duration = s.listDuration(naming)
+		}
+	case isLink(naming.Link):
+		return errLinked
+	case s.from.folder == len(s.from.url):
+		return errNoFiles
+	default:
+		if err := s.addRange(list, "", ""); err != nil {
+			return err
+		}
+	}
+	t.Files = list.files()
+	return nil
+}
+
+// addHeaders adds the init segment and the index, which come before the media.
+func (s scope) addHeaders(list *fileList, naming *segments, id string, bandwidth int64) error {
+	first := naming.Init
+	if naming.InitTemplate != "" {
+		name, err := compile(naming.InitTemplate, id, bandwidth)
+		if err != nil {
+			return err
+		}
+		first = &source{URL: name.fill(segment{number: naming.StartNumber.or(1)})}
+	}
+	for _, each := range []*source{first, naming.Index} {
+		if each == nil || *each == (source{}) {
+			continue
+		}
+		if err := s.addRange(list, each.URL, each.Range); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addRange adds a file or, without a reference, the one that BaseURL names.
+func (s scope) addRange(list *fileList, reference, byteRange string) error {
+	if trim(reference) == "" && !s.hasBaseURL {
+		return errNoFiles
+	}
+	span := byterange.Whole(-1)
+	if byteRange = trim(byteRange); byteRange != "" {
+		request, ok := byterange.Parse("bytes=" + byteRange)
+		if !ok || request.Start() < 0 {
+			return errRange
+		}
+		span, _ = request.Within(byterange.Unbounded)
+	}
+	return list.add(reference, span, false)
+}
+
+func (s scope) listTemplate(t *Track, id string, naming *segments, list *fileList) error {
+	name, err := compile(naming.Media, id, t.Bandwidth)
+	if err != nil {
+		return err
+	}
+	line, err := newTimeline(naming, s.duration)
+	if err != nil {
+		return err
+	}
+	// Tracks share a timeline's memory, but each takes the time to walk it.
+	if err := s.budget.spend(4*len(naming.Timeline) + len(naming.Media) + len(s.from.url)); err != nil {
+		return err
+	}
+	sum, err := line.measure(maxFiles - len(list.entries))
+	if err != nil {
+		return err
+	}
+	// Segments differ only in digits, so the longest URL vouches for the rest.
+	if _, err := s.from.resolve(name.fill(sum.highest)); err != nil {
+		return err
+	}
+	t.Duration = cmp.Or(t.Duration, sum.duration)
+	t.Files = templateFiles(list.files(), s.from, name, line)
+	return nil
+}
+
+// templateFiles makes each URL when it is asked for. A timeline that steps
+// back or a template without a counter repeats URLs, so it remembers their
+// hashes while it runs.
+func templateFiles(headers iter.Seq[File], from base, name template, line timeline) iter.Seq[File] {
+	return func(yield func(File) bool) {
+		seed, seen := maphash.MakeSeed(), map[uint64]bool{}
+		once := func(f File) bool {
+			hash := maphash.String(seed, f.URL)
+			if seen[hash] {
+				return true
+			}
+			seen[hash] = true
+			return yield(f)
+		}
+		for f := range headers {
+			if !once(f) {
+				return
+			}
+		}
+		for each := range line.segments {
+			a, err := from.resolve(name.fill(each))
+			if err == nil && !once(File{URL: from.spell(a), Span: byterange.Whole(-1)}) {
+				return
+			}
+		}
+	}
+}

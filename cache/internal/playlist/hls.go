@@ -1,0 +1,102 @@
+package playlist
+
+import (
+	"errors"
+	"io"
+	"strings"
+)
+
+var errTrickPlay = errors.New("it lists only still pictures for seeking")
+
+// An hlsReader sorts the lines of a playlist. gohlslib refuses much that
+// players overlook, so it is given a tidy copy of only the tags that matter.
+type hlsReader struct {
+	variables variables
+	end       ending
+	begun     bool
+	media     mediaText
+	variants  variantText
+}
+
+func parseHLS(text io.Reader, from base, parent *Manifest) (*Manifest, error) {
+	r := hlsReader{variables: variables{
+		values: map[string]string{},
+		query:  strings.TrimPrefix(from.url[from.query:], "?"),
+		budget: MaxSize,
+	}}
+	if parent != nil {
+		r.variables.imports = parent.variables
+	}
+	switch err := eachLine(text, r.read); {
+	case err != nil:
+		return nil, err
+	case !r.begun:
+		return nil, errNotPlaylist
+	case !r.end.finished():
+		return nil, errLive
+	case r.end.multivariant:
+		return r.variants.manifest(from, r.variables.values)
+	}
+	return r.media.manifest(from)
+}
+
+func (r *hlsReader) read(line string) error {
+	r.end.note(line)
+	if line[0] != '#' {
+		return r.readURI(line)
+	}
+	r.begun = r.begun || strings.HasPrefix(line, "#EXT")
+	switch tag, value := cutTag(line); tag {
+	case "#EXTINF":
+		r.media.duration, r.media.announced = value, true
+	case "#EXT-X-BYTERANGE":
+		r.media.byteRange = value
+	case "#EXT-X-GAP":
+		r.media.gap = true
+	case "#EXT-X-I-FRAMES-ONLY", "#EXT-X-IMAGES-ONLY":
+		return errTrickPlay
+	case "#EXT-X-DEFINE", "#EXT-X-KEY", "#EXT-X-SESSION-KEY", "#EXT-X-MAP", "#EXT-X-MEDIA", "#EXT-X-STREAM-INF":
+		expanded, err := r.variables.expand(value)
+		if err != nil {
+			return err
+		}
+		return r.readAttributes(tag, attributes(expanded))
+	}
+	return nil
+}
+
+func (r *hlsReader) readAttributes(tag string, list attributes) (err error) {
+	switch tag {
+	case "#EXT-X-DEFINE":
+		err = r.variables.define(list)
+	case "#EXT-X-KEY":
+		r.media.needs.key, err = keyOf(list)
+	case "#EXT-X-SESSION-KEY":
+		_, err = keyOf(list)
+	case "#EXT-X-MAP":
+		err = r.media.setMap(list)
+	case "#EXT-X-MEDIA":
+		err = r.variants.addRendition(list)
+	case "#EXT-X-STREAM-INF":
+		r.variants.tag, r.variants.announced = list, true
+	}
+	return err
+}
+
+func (r *hlsReader) readURI(line string) error {
+	outside := !r.begun || r.end.ended || r.end.multivariant
+	if outside && !r.media.announced && !r.variants.announced {
+		return nil // such as a script's warning before or after the playlist
+	}
+	uri, err := r.variables.expand(line)
+	if err != nil {
+		return err
+	}
+	if uri = trim(uri); uri == "" || uri[0] == '#' {
+		return errors.New("one of its variables leaves a URL empty")
+	}
+	if r.variants.announced {
+		return r.variants.addVariant(uri)
+	}
+	return r.media.addSegment(uri)
+}

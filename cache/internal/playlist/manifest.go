@@ -1,0 +1,107 @@
+package playlist
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"net/url"
+	"time"
+
+	"rbhorst/cache/internal/byterange"
+)
+
+const (
+	maxTracks = 1024
+	maxFiles  = 100_000 // of one track
+)
+
+var (
+	// ErrLive refuses a playlist that may still grow.
+	ErrLive = errors.New("it is a live stream")
+	// ErrDRM refuses a title of which any part needs a licence.
+	ErrDRM = errors.New("it is protected by DRM")
+
+	errLive          = fmt.Errorf("%w, which has no end to fetch", ErrLive)
+	errNotPlaylist   = errors.New("it is neither an HLS playlist nor a DASH manifest")
+	errEmpty         = errors.New("it lists no video or audio")
+	errTooManyTracks = fmt.Errorf("it has more than %d tracks", maxTracks)
+	errTooManyFiles  = fmt.Errorf("one of its tracks has more than %d segments", maxFiles)
+)
+
+// A Manifest is what one HLS playlist or DASH manifest says of a title.
+type Manifest struct {
+	Tracks []Track
+
+	muxed     []Track           // HLS audio renditions that lie within the video's files
+	variables map[string]string // what its media playlists may import
+}
+
+// A Role is what a track adds to a title.
+type Role string
+
+// Trick-play, I-frame lists and thumbnails have no role, and are left out.
+const (
+	Main      Role = "main"      // video, with or without sound; in a title without video, its audio
+	Audio     Role = "audio"     // separate audio beside video
+	Subtitles Role = "subtitles" // separate subtitles
+)
+
+// A Track is one rendition of one period of a title.
+type Track struct {
+	Role      Role
+	Period    int           // counted from 0
+	Height    int           // 0 if not given
+	Bandwidth int64         // in bit/s, the average if given
+	Language  string        // as the manifest spells it
+	Duration  time.Duration // 0 where only its Playlist can tell
+
+	// Playlist is the URL of the HLS media playlist that lists the track's
+	// files. Files is then nil.
+	Playlist string
+	// Files gives each distinct URL once, in playing order, with init segments
+	// and keys. It may be iterated more than once.
+	Files iter.Seq[File]
+
+	codecs    codecs
+	soundOnly bool // a Main track without a picture
+	hdr       bool
+	isDefault bool
+	special   bool // commentary, description, signing or forced subtitles
+
+	// A Main track goes with the others of its period that have its groups.
+	audioGroup, subtitleGroup string
+}
+
+// A File is something that a player requests to play a track.
+type File struct {
+	URL  string         // absolute, without a fragment, spelt as a player would request it
+	Span byterange.Span // the hull of the ranges that the track uses, or byterange.Whole(-1)
+	Key  bool           // an AES-128 key, which is no DRM
+}
+
+// Parse reads a playlist or manifest of at most MaxSize that came from
+// location, after redirects. parent is the multivariant playlist that listed
+// it, or nil. Errors contain no URL, since one may hold a viewer's token.
+func Parse(body io.Reader, contentEncoding string, location *url.URL, parent *Manifest) (*Manifest, error) {
+	from, err := baseAt(location)
+	if err != nil {
+		return nil, err
+	}
+	text, isXML, err := open(body, contentEncoding)
+	if err != nil {
+		return nil, err
+	}
+	if isXML {
+		return parseDASH(text, from)
+	}
+	return parseHLS(text, from, parent)
+}
+
+func (m *Manifest) add(t Track) error {
+	if len(m.Tracks) == maxTracks {
+		return errTooManyTracks
+	}
+	m.Tracks = append(m.Tracks, t)
+	return nil
+}
