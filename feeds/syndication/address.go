@@ -1,0 +1,111 @@
+package syndication
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+	"unicode"
+
+	"rbhorst/feeds/syndication/internal/charset"
+)
+
+const maxURL = 4096
+
+// webBase returns a feed's address without its login, which relative addresses would inherit.
+func webBase(base *url.URL) *url.URL {
+	if base == nil || !isWeb(base) {
+		return nil
+	}
+	bare := *base
+	bare.User = nil
+	return &bare
+}
+
+func isWeb(u *url.URL) bool {
+	return (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+}
+
+// resolve returns the HTTP or HTTPS address that a reference means, or "". An absolute
+// one keeps its spelling, as that is what a player will ask the cache for.
+func resolve(base *url.URL, reference string) string {
+	reference = strings.TrimFunc(reference, func(c rune) bool { return unicode.IsSpace(c) || c < ' ' || c == '\u200B' })
+	// A mere fragment would give the feed's own address, which may be a secret.
+	if reference == "" || reference[0] == '#' || len(reference) > maxURL || strings.Contains(reference, "</") {
+		return ""
+	}
+	reference = escape(strings.ReplaceAll(reference, "&amp;", "&")) // escaped once too often
+	u, err := url.Parse(reference)
+	switch {
+	case err != nil:
+		return ""
+	case u.Scheme != "":
+		reference = u.Scheme + reference[len(u.Scheme):]
+	case base != nil:
+		u = base.ResolveReference(u)
+		reference = u.String()
+	default:
+		u.Scheme = "https" // for "//host/path"; without a host it stays unusable
+		reference = u.String()
+	}
+	if !isWeb(u) || len(reference) > maxURL {
+		return ""
+	}
+	return reference
+}
+
+// rebase applies an xml:base, or the like.
+func rebase(base *url.URL, reference string) *url.URL {
+	if address := resolve(base, reference); address != "" {
+		if u, err := url.Parse(address); err == nil {
+			return u
+		}
+	}
+	return base
+}
+
+// escape does to an address what a browser does before sending it.
+func escape(address string) string {
+	var out strings.Builder
+	for i, c := range address {
+		b, opaque := charset.Opaque(c)
+		switch {
+		case opaque:
+			fmt.Fprintf(&out, "%%%02X", b)
+		case c < ' ':
+		case c > '~', c == ' ', c == '"', c == '<', c == '>', c == '%' && !startsWithHex(address[i+1:]):
+			out.WriteString(url.PathEscape(string(c)))
+		default:
+			out.WriteByte(byte(c))
+		}
+	}
+	return out.String()
+}
+
+func startsWithHex(text string) bool {
+	return len(text) >= 2 && strings.Trim(text[:2], "0123456789abcdefABCDEF") == ""
+}
+
+// subscribable is resolve for the address of a feed, which may have a scheme that opens
+// a podcast app. Those do not say whether the server has HTTPS; it is assumed, unless a
+// port says otherwise, so that a private feed's address is not sent in the clear.
+func subscribable(base *url.URL, address string) string {
+	address = strings.TrimSpace(address)
+	scheme, rest, _ := strings.Cut(address, ":")
+	switch strings.ToLower(scheme) {
+	case "feed", "feeds", "itpc", "pcast", "podcast", "podcasts", "rss":
+		rest = strings.TrimPrefix(rest, "//")
+	default:
+		host, _, _ := strings.Cut(address, "/")
+		if base != nil || !strings.HasPrefix(host, "www.") {
+			return resolve(base, address)
+		}
+		rest = address
+	}
+	if inner := resolve(nil, rest); inner != "" { // feed:https://host/path
+		return inner
+	}
+	if u, err := url.Parse("//" + escape(rest)); err == nil && u.Port() != "" && u.Port() != "443" {
+		return resolve(nil, "http://"+rest)
+	}
+	return resolve(nil, "https://"+rest)
+}

@@ -1,0 +1,96 @@
+package syndication
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"rbhorst/feeds/syndication/internal/dates"
+)
+
+// mediaElement takes enclosures, and their kin in Media RSS and Podcasting 2.0.
+func (r *xmlReader) mediaElement(e element) bool {
+	it := r.item
+	switch e.name {
+	case "enclosure", "enc:enclosure":
+		address := cmp.Or(e.Get("url"), e.Get("href"), e.Get("rdf:resource"))
+		o := judge(e.base, address, cmp.Or(e.Get("type"), e.Get("enc:type")), "")
+		o.Size, _ = number(cmp.Or(e.Get("length"), e.Get("enc:length")))
+		it.addOffer(o)
+	case "media:group":
+		it.groups++
+		return false
+	case "media:content":
+		r.mediaContent(e)
+		return false
+	case "media:player", "media:embed":
+		it.addOffer(offer{nature: player, File: judge(e.base, e.Get("url"), "", "").File})
+	case "media:peerlink":
+		it.addOffer(offer{nature: torrent})
+	case "media:thumbnail":
+		address := resolve(e.base, e.Get("url"))
+		it.thumbnail.offer(address, first)
+		if width := pixels(e.Get("width")); width > it.widest && address != "" {
+			it.thumbnail.value, it.widest = address, width
+		}
+	case "media:statistics":
+		if views, ok := number(e.Get("views")); ok && it.views == nil {
+			it.views = &views
+		}
+	case "podcast:alternateenclosure":
+		it.alternate, it.hasSource = alternateEnclosure(e), false
+		if address := e.Get("url"); address != "" { // as early drafts had it
+			r.source(e, address)
+		}
+		return false
+	case "podcast:source":
+		if r.within("podcast:alternateenclosure") {
+			r.source(e, cmp.Or(e.Get("uri"), e.Get("url")))
+		}
+	default:
+		return false
+	}
+	return true
+}
+
+func (r *xmlReader) mediaContent(e element) {
+	o := judge(e.base, e.Get("url"), e.Get("type"), e.Get("medium"))
+	o.Size, _ = number(e.Get("filesize"))
+	o.Height = pixels(e.Get("height"))
+	o.Duration = dates.Duration(e.Get("duration"))
+	o.bitrate, _ = number(e.Get("bitrate"))
+	o.preferred = strings.EqualFold(e.Get("isdefault"), "true")
+	if o.role = loose; r.within("media:group") {
+		o.role, o.set = grouped, strconv.Itoa(r.item.groups)
+	}
+	r.item.addOffer(o)
+}
+
+func alternateEnclosure(e element) offer {
+	o := offer{role: alternate, preferred: strings.EqualFold(e.Get("default"), "true")}
+	o.Type = mediaType(e.Get("type"))
+	o.Size, _ = number(e.Get("length"))
+	o.Height = pixels(e.Get("height"))
+	// Any other rel names different content, such as an uncut version.
+	if rel := line(e.Get("rel")); rel != "" && !strings.EqualFold(rel, "default") {
+		o.role, o.set = enclosure, rel
+	}
+	return o
+}
+
+func (r *xmlReader) source(e element, address string) {
+	it := r.item
+	if it.hasSource {
+		return
+	}
+	o := it.alternate
+	judged := judge(e.base, address, cmp.Or(e.Get("contenttype"), o.Type), "")
+	o.URL, o.Type, o.nature = judged.URL, judged.Type, judged.nature
+	it.hasSource = o.nature == playable
+	it.addOffer(o)
+}
+
+func (r *xmlReader) within(name string) bool {
+	return slices.ContainsFunc(r.open[r.itemDepth:], func(e element) bool { return e.name == name })
+}

@@ -1,0 +1,166 @@
+package syndication
+
+import (
+	"cmp"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/syndication/internal/dates"
+)
+
+const (
+	maxOffers = 128
+	maxBodies = 4
+)
+
+// A rank says which to believe of several elements that give one thing.
+type rank int
+
+const (
+	lastResort rank = iota + 1
+	second
+	first
+)
+
+// best holds the earliest value of the highest rank that is not zero.
+type best[T comparable] struct {
+	value T
+	rank  rank
+}
+
+func (b *best[T]) offer(value T, r rank) {
+	var zero T
+	if value != zero && r > b.rank {
+		b.value, b.rank = value, r
+	}
+}
+
+// details are what both a feed and an item can have.
+type details struct {
+	title, author, thumbnail best[string]
+	place                    best[*feeds.Place]
+}
+
+// An item is what a feed of any format says of one entry.
+type item struct {
+	details
+	id, page best[string]
+	date     best[time.Time]
+	hasDate  bool
+	duration time.Duration
+	views    *int64
+	live     bool
+	offers   []offer
+	crowded  bool // some offers were left out
+	bodies   []body
+}
+
+// A body is HTML or plain text, which is searched for links if the item has no files.
+type body struct {
+	text string
+	base *url.URL
+}
+
+func (it *item) setDate(text string, r rank) {
+	if r > it.date.rank && strings.TrimSpace(text) != "" {
+		date, _ := dates.Parse(text)
+		it.date.offer(date, r)
+		it.hasDate = true
+	}
+}
+
+func (it *item) addOffer(o offer) {
+	switch {
+	case o.nature == picture:
+		it.thumbnail.offer(o.URL, lastResort)
+	case len(it.offers) == maxOffers:
+		it.crowded = true
+	default:
+		it.offers = append(it.offers, o)
+	}
+}
+
+func (it *item) addBody(text string, base *url.URL) {
+	if text != "" && len(it.bodies) < maxBodies {
+		it.bodies = append(it.bodies, body{text, base})
+	}
+}
+
+// posts returns one post for each recording, or one without files, or none for an empty item.
+func (it *item) posts(feed details) []feeds.Post {
+	post := feeds.Post{
+		ID:        identifier(it.id.value),
+		Title:     it.title.value,
+		Page:      it.page.value,
+		Thumbnail: cmp.Or(it.thumbnail.value, feed.thumbnail.value),
+		Author:    cmp.Or(it.author.value, feed.author.value),
+		Published: it.date.value,
+		Posted:    it.date.value,
+		Views:     it.views,
+	}
+	if where := cmp.Or(it.place.value, feed.place.value); where != nil {
+		post.Place = new(*where)
+	}
+	recordings := it.recordings()
+	if it.live || len(recordings) == 0 {
+		return it.withoutFiles(post)
+	}
+	posts := make([]feeds.Post, len(recordings))
+	for i, files := range recordings {
+		posts[i] = post
+		posts[i].Files = files
+		switch {
+		case post.ID == "":
+			posts[i].ID = identifier(files[0].URL)
+		case i > 0: // by position, as addresses may be signed anew for each reading
+			posts[i].ID = identifier(post.ID + "#" + strconv.Itoa(i+1))
+		}
+	}
+	return posts
+}
+
+func (it *item) withoutFiles(post feeds.Post) []feeds.Post {
+	if post.Refusal = it.refusal(); !it.live {
+		post.Links = it.links()
+	}
+	if post.ID == "" {
+		post.ID = identifier(post.Page)
+	}
+	if post.ID == "" {
+		content := post.Title
+		for _, o := range it.offers {
+			content += o.URL
+		}
+		for _, b := range it.bodies {
+			content += line(b.text)
+		}
+		if content == "" && post.Refusal == "" {
+			return nil
+		}
+		post.ID = digest(content + post.Published.Format(time.RFC3339))
+	}
+	return []feeds.Post{post}
+}
+
+func (it *item) refusal() string {
+	if it.live {
+		return "it is a live stream"
+	}
+	var reason best[string]
+	for _, o := range it.offers {
+		switch o.nature {
+		case torrent:
+			reason.offer("the feed offers it only as a torrent", first)
+		case unreachable:
+			reason.offer("the feed gives no usable HTTP address for it", second)
+		case player:
+			if service := cmp.Or(playerService(o.URL), playerService(it.page.value)); service != "" {
+				reason.offer(service+" feeds give only a player, not a file", lastResort)
+			}
+		}
+	}
+	return reason.value
+}

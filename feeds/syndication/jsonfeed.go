@@ -1,0 +1,116 @@
+package syndication
+
+import (
+	"errors"
+	"io"
+	"net/url"
+	"strings"
+
+	"rbhorst/feeds/syndication/internal/dates"
+	"rbhorst/feeds/syndication/internal/jsonscan"
+)
+
+type jsonReader struct {
+	*jsonscan.Scanner
+	base *url.URL
+	// isFeed is set by the version or, as that may come last, by a key that only a feed's items have.
+	isFeed bool
+}
+
+// readJSON reports whether the text is a JSON Feed.
+func readJSON(text io.Reader, base *url.URL, c *channel) bool {
+	r := jsonReader{Scanner: jsonscan.New(text), base: base}
+	r.Object(func(key string) {
+		switch strings.ToLower(key) {
+		case "version":
+			r.isFeed = strings.Contains(r.Text(), "jsonfeed.org") || r.isFeed
+		case "title":
+			c.title.offer(plain(r.Text()), first)
+		case "author", "authors":
+			r.authors(&c.details)
+		case "icon":
+			c.thumbnail.offer(resolve(r.base, r.Text()), first)
+		case "feed_url", "home_page_url":
+			if r.base == nil {
+				r.base = rebase(nil, r.Text())
+			}
+		case "items":
+			r.Array(func() {
+				if it := r.item(); r.isFeed && r.Err() == nil {
+					c.give(it)
+				}
+			})
+		}
+	})
+	c.whole, c.malformed = r.Err() == nil, errors.Is(r.Err(), jsonscan.ErrSyntax)
+	return r.isFeed
+}
+
+func (r *jsonReader) item() *item {
+	it := &item{}
+	r.Object(func(key string) {
+		switch strings.ToLower(key) {
+		case "id":
+			it.id.offer(r.Text(), first)
+		case "url":
+			it.page.offer(resolve(r.base, r.Text()), first)
+		case "external_url":
+			it.addBody(resolve(r.base, r.Text()), nil)
+		case "title":
+			it.title.offer(plain(r.Text()), first)
+		case "author", "authors":
+			r.authors(&it.details)
+		case "image":
+			it.thumbnail.offer(resolve(r.base, r.Text()), first)
+		case "banner_image":
+			it.thumbnail.offer(resolve(r.base, r.Text()), second)
+		case "date_published":
+			r.isFeed = true
+			it.setDate(r.Text(), first)
+		case "date_modified":
+			it.setDate(r.Text(), second)
+		case "content_html", "content_text":
+			r.isFeed = true
+			it.addBody(r.Text(), r.base)
+		case "summary":
+			it.addBody(r.Text(), r.base)
+		case "attachments":
+			r.Array(func() { it.addOffer(r.attachment()) })
+		}
+	})
+	return it
+}
+
+func (r *jsonReader) authors(d *details) {
+	r.Array(func() {
+		r.Object(func(key string) {
+			if strings.EqualFold(key, "name") {
+				d.author.offer(person(r.Text()), first)
+			}
+		})
+	})
+}
+
+func (r *jsonReader) attachment() offer {
+	var address, declared, title, size, duration string
+	r.Object(func(key string) {
+		switch strings.ToLower(key) {
+		case "url":
+			address = r.Text()
+		case "mime_type":
+			r.isFeed = true
+			declared = r.Text()
+		case "title":
+			title = r.Text()
+		case "size_in_bytes":
+			size = r.Text()
+		case "duration_in_seconds":
+			duration = r.Text()
+		}
+	})
+	o := judge(r.base, address, declared, "")
+	o.Size, _ = number(size)
+	o.Duration = dates.Duration(duration)
+	o.set = identifier(title) // attachments of one title are renditions
+	return o
+}
