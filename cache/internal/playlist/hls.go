@@ -24,6 +24,7 @@ func parseHLS(text io.Reader, from base, parent *Manifest) (*Manifest, error) {
 		query:  strings.TrimPrefix(from.url[from.query:], "?"),
 		budget: MaxSize,
 	}}
+	r.media.list = newFileList(from, new(fullBudget))
 	if parent != nil {
 		r.variables.imports = parent.variables
 	}
@@ -37,7 +38,7 @@ func parseHLS(text io.Reader, from base, parent *Manifest) (*Manifest, error) {
 	case r.end.multivariant:
 		return r.variants.manifest(from, r.variables.values)
 	}
-	return r.media.manifest(from)
+	return r.media.manifest()
 }
 
 func (r *hlsReader) read(line string) error {

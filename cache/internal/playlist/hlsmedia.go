@@ -12,12 +12,21 @@ import (
 	"rbhorst/cache/internal/byterange"
 )
 
+// batchSize is how much text gohlslib is given at a time. Given a long
+// playlist whole, it would hold two copies and a record per segment.
+const batchSize = 32 << 10
+
 // A mediaText is the tidy copy of a media playlist, and beside it the maps and
 // keys, of which gohlslib keeps too few.
 type mediaText struct {
-	tidy     []byte
+	list     *fileList
 	segments int
-	changes  []change
+	total    time.Duration
+	implied  int64 // the next offset; as in players, it carries over from file to file
+
+	tidy    []byte
+	batched []needs // of each segment in tidy
+	listed  needs   // of the last segment in list
 
 	// What is known of the next segment.
 	duration, byteRange string
@@ -29,11 +38,6 @@ type mediaText struct {
 type needs struct {
 	key, init, initKey string
 	initSpan           byterange.Span
-}
-
-type change struct {
-	segment int
-	needs   needs
 }
 
 func (t *mediaText) setMap(tag attributes) (err error) {
@@ -55,21 +59,22 @@ func (t *mediaText) addSegment(uri string) error {
 	if t.segments == maxFiles {
 		return errTooManyFiles
 	}
-	if t.segments == 0 {
-		t.tidy = []byte("#EXTM3U\n#EXT-X-TARGETDURATION:1\n")
+	if len(t.tidy) == 0 {
+		t.tidy = append(t.tidy, "#EXTM3U\n#EXT-X-TARGETDURATION:1\n"...)
 	}
 	if t.gap {
 		t.tidy = append(t.tidy, "#EXT-X-GAP\n"...)
-	} else if len(t.changes) == 0 || t.changes[len(t.changes)-1].needs != t.needs {
-		t.changes = append(t.changes, change{t.segments, t.needs})
 	}
 	if text := tidyRange(t.byteRange); text != "" {
 		t.tidy = append(t.tidy, "#EXT-X-BYTERANGE:"+text+"\n"...)
 	}
 	t.tidy = append(t.tidy, "#EXTINF:"+tidyDuration(t.duration)+"\n"+uri+"\n"...)
-	t.segments++
+	t.segments, t.batched = t.segments+1, append(t.batched, t.needs)
 	t.duration, t.byteRange, t.announced, t.gap = "", "", false, false
-	return nil
+	if len(t.tidy) < batchSize {
+		return nil
+	}
+	return t.flush()
 }
 
 func tidyRange(text string) string {
@@ -106,42 +111,48 @@ func spanOf(length, start *uint64, implied int64) (byterange.Span, error) {
 	return byterange.Span{Start: int64(offset), End: int64(offset + *length)}, nil
 }
 
-func (t *mediaText) manifest(from base) (*Manifest, error) {
-	if t.segments == 0 {
-		return nil, errEmpty
+// flush lists the files of the segments in the tidy copy, and empties it.
+func (t *mediaText) flush() error {
+	if len(t.batched) == 0 {
+		return nil
 	}
 	var media m3u8.Media
 	if media.Unmarshal(t.tidy) != nil {
-		return nil, errRange // nothing else reaches it unchecked, and its errors quote the text
+		return errRange // nothing else reaches it unchecked, and its errors quote the text
 	}
-	list := newFileList(from, new(fullBudget))
-	changes := t.changes
-	var duration time.Duration
-	var implied int64 // as in players, it carries over from one file to the next
 	for i, segment := range media.Segments {
-		duration = min(duration+segment.Duration, maxDuration)
-		if len(changes) > 0 && changes[0].segment == i {
-			n := changes[0].needs
-			if err := n.addTo(list); err != nil {
-				return nil, err
+		t.total = min(t.total+segment.Duration, maxDuration)
+		if n := t.batched[i]; n != t.listed && !segment.Gap {
+			if err := n.addTo(t.list); err != nil {
+				return err
 			}
-			if n.init == segment.URI && n.initSpan.End != byterange.Unbounded {
-				implied = cmp.Or(implied, n.initSpan.End)
+			if t.listed = n; n.init == segment.URI && n.initSpan.End != byterange.Unbounded {
+				t.implied = cmp.Or(t.implied, n.initSpan.End)
 			}
-			changes = changes[1:]
 		}
-		span, err := spanOf(segment.ByteRangeLength, segment.ByteRangeStart, implied)
+		span, err := spanOf(segment.ByteRangeLength, segment.ByteRangeStart, t.implied)
 		if err == nil && !segment.Gap {
-			err = list.add(segment.URI, span, false)
+			err = t.list.add(segment.URI, span, false)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
-		if implied = span.End; implied == byterange.Unbounded {
-			implied = 0
+		if t.implied = span.End; t.implied == byterange.Unbounded {
+			t.implied = 0
 		}
 	}
-	return &Manifest{Tracks: []Track{{Role: Main, Duration: duration.Round(time.Millisecond), Files: list.files()}}}, nil
+	t.tidy, t.batched = t.tidy[:0], t.batched[:0]
+	return nil
+}
+
+func (t *mediaText) manifest() (*Manifest, error) {
+	if t.segments == 0 {
+		return nil, errEmpty
+	}
+	if err := t.flush(); err != nil {
+		return nil, err
+	}
+	return &Manifest{Tracks: []Track{{Role: Main, Duration: t.total.Round(time.Millisecond), Files: t.list.files()}}}, nil
 }
 
 func (n needs) addTo(list *fileList) error {

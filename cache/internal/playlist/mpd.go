@@ -122,12 +122,13 @@ type step struct {
 	Repeat   integer  `xml:"r,attr"`
 }
 
-// An integer lies within maxNumber of zero. Only a repeat count is negative.
+// An integer lies within maxNumber of zero. Only a repeat count is negative,
+// or the time of audio that its encoder begins early.
 type integer int64
 
 func (i *integer) UnmarshalXMLAttr(a xml.Attr) error {
 	n, ok := whole(a.Value)
-	if !ok || n < 0 && a.Name.Local != "r" {
+	if !ok || n < 0 && a.Name.Local != "r" && a.Name.Local != "t" {
 		return fmt.Errorf("its attribute %q is not a usable number", a.Name.Local)
 	}
 	*i = integer(n)

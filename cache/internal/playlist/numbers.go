@@ -59,7 +59,7 @@ func isoDuration(text string) (time.Duration, error) {
 	}
 	const day = 24 * 60 * 60
 	lengths := [...]float64{365 * day, 30 * day, 7 * day, day, 60 * 60, 60, 1}
-	units, total := "YMWDH-S", 0.0 // M is a month before the T, and a minute after it
+	units, total := "YMWD", 0.0 // M is a month before the T, and a minute after it
 	for rest != "" {
 		if rest[0] == 'T' {
 			units, rest = "----HMS", rest[1:]

@@ -17,6 +17,11 @@ func TestFinished(t *testing.T) {
 		`<?xml version="1.0"?><MPD type="dynamic">`:               false,
 		`<?xml version="1.0"?><MPD type='static'><!--dynamic-->`:  true,
 		"<MPD>": true,
+
+		"#EXTM3U\n#EXT-X-PLAYLIST-TYPE:VOD\n#EXTINF:2,\na.ts\n":                      true,
+		"#EXTM3U\n#EXT-X-PLAYLIST-TYPE:VOD\n#EXT-X-PRELOAD-HINT:TYPE=PART,URI=\"b\"": false,
+		`<!-- <MPD> --><MPD id="a>b" type="dynamic">`:                                false,
+		`<MPD id="dynamic-range">`:                                                   true,
 	} {
 		var packed bytes.Buffer
 		w := gzip.NewWriter(&packed)

@@ -30,24 +30,39 @@ func open(body io.Reader, contentEncoding string) (text *bufio.Reader, isXML boo
 		return nil, false, errors.New("it is compressed with something other than gzip")
 	}
 	text = bufio.NewReader(&bounded{body: body})
-	start, err := text.Peek(text.Size())
-	if order := utf16Order(start); order != nil && (err == nil || err == io.EOF) {
+	start, err := peek(text)
+	if order := utf16Order(start); order != nil && err == nil {
 		var wide []byte
 		if wide, err = io.ReadAll(text); err == nil {
 			text.Reset(bytes.NewReader(fromUTF16(wide, order)))
-			start, err = text.Peek(text.Size())
+			start, err = peek(text)
 		}
 	}
-	if err != nil && err != io.EOF {
+	if err != nil {
 		return nil, false, err
 	}
 	first := bytes.TrimLeftFunc(start, isBlank)
+	if len(first) == 0 && len(start) < text.Size() {
+		return nil, false, errors.New("it is empty")
+	}
 	isXML = bytes.HasPrefix(first, []byte("<"))
 	if !isXML && !bytes.Contains(first, []byte("#EXT")) {
 		return nil, false, errNotPlaylist
 	}
 	_, err = text.Discard(len(start) - len(first))
 	return text, isXML, err
+}
+
+func peek(text *bufio.Reader) ([]byte, error) {
+	start, err := text.Peek(text.Size())
+	if isEnd(err) {
+		return start, nil
+	}
+	return start, err
+}
+
+func isEnd(err error) bool {
+	return err == io.EOF //nolint:errorlint // a wrapped one is a broken transfer
 }
 
 // bounded fails beyond MaxSize, where a limited reader would pass off the
@@ -62,7 +77,7 @@ func (b *bounded) Read(p []byte) (int, error) {
 	if b.read += n; b.read > MaxSize {
 		return 0, errTooLong
 	}
-	if err != nil && err != io.EOF {
+	if err != nil && !isEnd(err) {
 		err = unreadable(err)
 	}
 	return n, err

@@ -45,7 +45,7 @@ func newTimeline(s *segments, period time.Duration) (timeline, error) {
 		return l, errTiming
 	}
 	if period > 0 {
-		l.end = s.Offset.or(0) + int64(math.Ceil(ticks))
+		l.end = min(s.Offset.or(0)+int64(math.Ceil(ticks)), maxNumber)
 	}
 	if len(l.steps) > 0 {
 		return l, nil
@@ -73,7 +73,7 @@ func (l timeline) runs(visit func(run) bool) error {
 	for i, s := range l.steps {
 		r := run{segment{s.Number.or(next.number), s.Time.or(next.time)}, int64(s.Duration), int64(s.Repeat) + 1}
 		if r.duration == 0 {
-			// Packagers end on such a step when the last segment has one frame.
+			// A last segment of one frame may have no duration, but cannot repeat.
 			if s.Repeat != 0 || len(l.steps) == 1 {
 				return errTiming
 			}
@@ -84,7 +84,7 @@ func (l timeline) runs(visit func(run) bool) error {
 			}
 		}
 		r.count = max(0, min(r.count, l.lastNumber-r.first.number+1))
-		if r.count > 0 && r.duration > (maxNumber-r.first.time)/r.count {
+		if r.count > 0 && r.duration > (maxNumber-max(r.first.time, 0))/r.count {
 			return errTiming
 		}
 		if r.count > 0 && !visit(r) {

@@ -79,7 +79,7 @@ func (g *guard) Token() (xml.Token, error) {
 	case xml.EndElement:
 		g.depth--
 	case xml.StartElement:
-		cost := 64
+		cost := 128
 		switch element.Name.Local {
 		case "Period", "AdaptationSet", "Representation":
 			cost = 1024
