@@ -98,8 +98,9 @@ func (doc *document) identify() kind {
 		return empty
 	}
 	_ = doc.text.UnreadByte() // one was just read
-	head, _ := doc.text.Peek(sniffed)
-	if first == '{' || first == '[' && !bytes.Contains(head, []byte("<")) {
+	head, _ := doc.text.Peek(doc.text.Size())
+	if start := jsonStart(head); start >= 0 {
+		_, _ = doc.text.Discard(start) // they are buffered
 		return jsonText
 	}
 	doc.tags = markup.NewScanner(doc.text)
@@ -122,6 +123,23 @@ func (doc *document) identify() kind {
 		}
 	}
 	return likely
+}
+
+// jsonStart returns how much junk comes before JSON, or -1 if head is something else.
+func jsonStart(head []byte) int {
+	junk, rest, _ := bytes.Cut(head, []byte("{"))
+	for _, tag := range []string{"<?xml", "<rss", "<feed", "<rdf", "<opml", "<html", "<script"} {
+		if bytes.Contains(bytes.ToLower(junk), []byte(tag)) {
+			return -1
+		}
+	}
+	switch {
+	case len(junk) == 0, bytes.Contains(rest, []byte("jsonfeed.org")):
+		return len(junk)
+	case head[0] == '[' && !bytes.Contains(junk, []byte("<")):
+		return 0
+	}
+	return -1
 }
 
 func startsAsMedia(head []byte) bool {

@@ -90,19 +90,17 @@ func (it *item) addBody(text string, base *url.URL) {
 }
 
 // posts returns one post for each recording, or one without files, or none for an empty item.
-func (it *item) posts(feed details) []feeds.Post {
+func (it *item) posts() []feeds.Post {
 	post := feeds.Post{
 		ID:        identifier(it.id.value),
 		Title:     it.title.value,
 		Page:      it.page.value,
-		Thumbnail: cmp.Or(it.thumbnail.value, feed.thumbnail.value),
-		Author:    cmp.Or(it.author.value, feed.author.value),
+		Thumbnail: it.thumbnail.value,
+		Author:    it.author.value,
 		Published: it.date.value,
 		Posted:    it.date.value,
 		Views:     it.views,
-	}
-	if where := cmp.Or(it.place.value, feed.place.value); where != nil {
-		post.Place = new(*where)
+		Place:     it.place.value,
 	}
 	recordings := it.recordings()
 	if it.live || len(recordings) == 0 {
@@ -130,17 +128,18 @@ func (it *item) withoutFiles(post feeds.Post) []feeds.Post {
 		post.ID = identifier(post.Page)
 	}
 	if post.ID == "" {
-		content := post.Title
+		var content strings.Builder
+		content.WriteString(post.Title)
 		for _, o := range it.offers {
-			content += o.URL
+			content.WriteString(o.URL)
 		}
 		for _, b := range it.bodies {
-			content += line(b.text)
+			content.WriteString(line(b.text))
 		}
-		if content == "" && post.Refusal == "" {
+		if content.Len() == 0 && post.Refusal == "" {
 			return nil
 		}
-		post.ID = digest(content + post.Published.Format(time.RFC3339))
+		post.ID = digest(content.String() + post.Published.Format(time.RFC3339))
 	}
 	return []feeds.Post{post}
 }

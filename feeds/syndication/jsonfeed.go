@@ -6,13 +6,19 @@ import (
 	"net/url"
 	"strings"
 
+	"rbhorst/feeds"
 	"rbhorst/feeds/syndication/internal/dates"
 	"rbhorst/feeds/syndication/internal/jsonscan"
 )
 
+// maxHeld is how many posts wait for the end of the feed. Keys come in any order, so what
+// the posts inherit may follow them.
+const maxHeld = 50
+
 type jsonReader struct {
 	*jsonscan.Scanner
 	base *url.URL
+	held []feeds.Post
 	// isFeed is set by the version or, as that may come last, by a key that only a feed's items have.
 	isFeed bool
 }
@@ -26,8 +32,10 @@ func readJSON(text io.Reader, base *url.URL, c *channel) bool {
 			r.isFeed = strings.Contains(r.Text(), "jsonfeed.org") || r.isFeed
 		case "title":
 			c.title.offer(plain(r.Text()), first)
-		case "author", "authors":
-			r.authors(&c.details)
+		case "authors":
+			r.authors(&c.details, first)
+		case "author": // of version 1
+			r.authors(&c.details, second)
 		case "icon":
 			c.thumbnail.offer(resolve(r.base, r.Text()), first)
 		case "feed_url", "home_page_url":
@@ -36,14 +44,25 @@ func readJSON(text io.Reader, base *url.URL, c *channel) bool {
 			}
 		case "items":
 			r.Array(func() {
-				if it := r.item(); r.isFeed && r.Err() == nil {
-					c.give(it)
+				if it := r.item(); r.Err() == nil {
+					r.held = append(r.held, c.posts(it)...)
+				}
+				if len(r.held) > maxHeld {
+					r.release(c)
 				}
 			})
 		}
 	})
+	r.release(c)
 	c.whole, c.malformed = r.Err() == nil, errors.Is(r.Err(), jsonscan.ErrSyntax)
 	return r.isFeed
+}
+
+func (r *jsonReader) release(c *channel) {
+	if r.isFeed {
+		c.give(r.held)
+	}
+	r.held = nil
 }
 
 func (r *jsonReader) item() *item {
@@ -58,8 +77,10 @@ func (r *jsonReader) item() *item {
 			it.addBody(resolve(r.base, r.Text()), nil)
 		case "title":
 			it.title.offer(plain(r.Text()), first)
-		case "author", "authors":
-			r.authors(&it.details)
+		case "authors":
+			r.authors(&it.details, first)
+		case "author":
+			r.authors(&it.details, second)
 		case "image":
 			it.thumbnail.offer(resolve(r.base, r.Text()), first)
 		case "banner_image":
@@ -81,11 +102,11 @@ func (r *jsonReader) item() *item {
 	return it
 }
 
-func (r *jsonReader) authors(d *details) {
+func (r *jsonReader) authors(d *details, believed rank) {
 	r.Array(func() {
 		r.Object(func(key string) {
 			if strings.EqualFold(key, "name") {
-				d.author.offer(person(r.Text()), first)
+				d.author.offer(person(r.Text()), believed)
 			}
 		})
 	})

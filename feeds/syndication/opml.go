@@ -81,20 +81,20 @@ func subscription(outline markup.Tag) (feed Subscription, fault string) {
 
 func skipping(entry int, title, fault string) string {
 	if title == "" || strings.ContainsAny(title, "/?@") {
-		return fmt.Sprintf("Entry %d was left out: it %s.", entry, fault)
+		return fmt.Sprintf("entry %d was left out: it %s", entry, fault)
 	}
-	return fmt.Sprintf("Entry %d (%s) was left out: it %s.", entry, title, fault)
+	return fmt.Sprintf("entry %d (%s) was left out: it %s", entry, title, fault)
 }
 
 func listWarnings(skipped int, whole, garbled bool) (warnings []string) {
 	if skipped > maxSkipped {
-		warnings = append(warnings, fmt.Sprintf("In all, %d entries were left out.", skipped))
+		warnings = append(warnings, fmt.Sprintf("in all, %d entries were left out", skipped))
 	}
 	if !whole {
-		warnings = append(warnings, "The list is cut off; only the feeds before the cut were read.")
+		warnings = append(warnings, "the list is cut off; only the feeds before the cut were read")
 	}
 	if garbled {
-		warnings = append(warnings, "The list is in an encoding that is not built in, so its titles cannot be shown.")
+		warnings = append(warnings, "the list is in an encoding that is not built in, so its titles cannot be shown")
 	}
 	return warnings
 }

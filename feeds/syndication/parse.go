@@ -5,6 +5,7 @@
 package syndication
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +18,7 @@ import (
 // ErrNotAFeed is wrapped by the error for a body that is something else altogether.
 var ErrNotAFeed = errors.New("it is not a feed")
 
-// Parse gives each post of a feed as soon as it is whole. Relative addresses start from
+// Parse gives the posts of a feed as it reads them. Relative addresses start from
 // base, which is nil for a local file. contentType may be empty, and body may be in gzip.
 func Parse(body io.Reader, base *url.URL, contentType string, each func(feeds.Post)) (feeds.Reading, error) {
 	c, err := read(body, base, contentType, each)
@@ -67,7 +68,7 @@ func notAFeed(k kind) error {
 	return fmt.Errorf("%w but %s; %s", ErrNotAFeed, k, fix)
 }
 
-// A channel is a feed apart from its items. They inherit what it has said before them.
+// A channel is a feed apart from its items. They inherit what it has said by the time they are given.
 type channel struct {
 	details
 	each    func(feeds.Post)
@@ -80,15 +81,25 @@ type channel struct {
 	crowded   int // items with more media than is kept
 }
 
-func (c *channel) give(it *item) {
+// posts also counts what was amiss with the item.
+func (c *channel) posts(it *item) []feeds.Post {
 	if it.date.value.IsZero() && it.hasDate {
 		c.undated++
 	}
-	posts := it.posts(c.details)
+	posts := it.posts()
 	if it.crowded {
 		c.crowded++
 	}
+	return posts
+}
+
+func (c *channel) give(posts []feeds.Post) {
 	for _, post := range posts {
+		post.Thumbnail = cmp.Or(post.Thumbnail, c.thumbnail.value)
+		post.Author = cmp.Or(post.Author, c.author.value)
+		if where := cmp.Or(post.Place, c.place.value); where != nil {
+			post.Place = new(*where)
+		}
 		c.each(post)
 	}
 }
@@ -105,12 +116,12 @@ func (c *channel) reading(known ...*url.URL) feeds.Reading {
 	for _, address := range known {
 		moved = moved && !sameFeed(address, c.movedTo)
 	}
-	warn(c.malformed, "The feed is not valid JSON; only the items before the fault were read.")
-	warn(!c.whole && !c.malformed, "The feed is cut off; only the items before the cut were read.")
-	warn(c.garbled, "The feed is in an encoding that is not built in, so its titles cannot be shown.")
-	warn(moved, "The feed says that it has moved; get its new address from the publisher.")
-	warn(c.undated > 0, fmt.Sprintf("The date of %s is unreadable or ambiguous, and was left out.", items(c.undated)))
-	warn(c.crowded > 0, fmt.Sprintf("Only the first media files of %s were read, as there are too many.", items(c.crowded)))
+	warn(c.malformed, "the feed is not valid JSON; only the items before the fault were read")
+	warn(!c.whole && !c.malformed, "the feed is cut off; only the items before the cut were read")
+	warn(c.garbled, "the feed is in an encoding that is not built in, so its titles cannot be shown")
+	warn(moved, "the feed says that it has moved; get its new address from the publisher")
+	warn(c.undated > 0, fmt.Sprintf("the date of %s is unreadable or ambiguous, and was left out", items(c.undated)))
+	warn(c.crowded > 0, fmt.Sprintf("only the first media files of %s were read, as there are too many", items(c.crowded)))
 	return reading
 }
 

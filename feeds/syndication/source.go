@@ -57,10 +57,6 @@ func (s *source) Read(ctx context.Context, cursor feeds.Cursor, each func(feeds.
 	}
 	resp, err := s.client.Do(req)
 	if err != nil {
-		// net/http quotes the address of a redirect that it cannot parse.
-		if strings.Contains(err.Error(), "Location header") {
-			err = fmt.Errorf("%s redirects to a malformed address", req.URL.Host)
-		}
 		return feeds.Reading{}, err
 	}
 	defer resp.Body.Close()
@@ -71,7 +67,7 @@ func (s *source) Read(ctx context.Context, cursor feeds.Cursor, each func(feeds.
 		}
 	}
 	if movedForGood(req, resp) {
-		reading.Warnings = append(reading.Warnings, "The feed has moved for good; add its new address before the old one stops working.")
+		reading.Warnings = append(reading.Warnings, "the feed has moved for good; add its new address before the old one stops working")
 	}
 	return reading, nil
 }

@@ -107,7 +107,7 @@ func (r *xmlReader) closeTo(depth int) {
 		return
 	}
 	if r.item != nil && depth <= r.itemDepth {
-		r.channel.give(r.item.finish())
+		r.channel.give(r.channel.posts(r.item.finish()))
 		r.item = nil
 	}
 	r.prefixes = r.prefixes[:r.open[depth].prefixes]

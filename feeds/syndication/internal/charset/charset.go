@@ -15,6 +15,7 @@ import (
 
 const (
 	window = 4096
+	margin = 256 // at a window's end, left for the next so that no character is judged without what follows
 	// The tables of Chinese, Japanese and Korean encodings are too large for a router.
 	// Their bytes are kept, one to a private-use character, so that texts stay distinct.
 	opaqueBase = 0xF0000
@@ -89,7 +90,7 @@ func (r *Reader) fill() {
 	chunk, r.err = r.in.Peek(window)
 	end := len(chunk)
 	if r.err == nil {
-		end -= utf8.UTFMax // a character that starts before here is whole
+		end -= margin
 	}
 	r.vote(chunk)
 	out, i := r.buffer[:0], 0

@@ -121,9 +121,11 @@ func cutOffset(text string) (offset time.Duration, rest string, ok bool) {
 func calendarDay(text string) (time.Time, bool) {
 	var numbers []int
 	var year, month, day int
+	var ancient bool // year 1, which is not to be taken for 2001
 	for _, field := range fields(text) {
 		if number, err := strconv.Atoi(field); err == nil {
 			numbers = append(numbers, number)
+			ancient = ancient || field == "0001"
 		} else if named := monthNumber(field); named != 0 {
 			month = named // the last, as "mar" is also Tuesday in three languages
 		}
@@ -148,7 +150,7 @@ func calendarDay(text string) (time.Time, bool) {
 		year = 1970 + (year+30)%100
 	}
 	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	return date, date.Year() == year && int(date.Month()) == month && date.Day() == day && !strings.HasPrefix(text, "0001")
+	return date, date.Year() == year && int(date.Month()) == month && date.Day() == day && !ancient
 }
 
 // fields returns the runs of digits and the runs of letters.

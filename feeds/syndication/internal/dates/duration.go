@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 const maxDuration = 1000 * time.Hour
@@ -29,7 +30,7 @@ func clockSeconds(text string) (seconds float64) {
 	parts := strings.Split(text, ":")
 	for _, part := range parts[:min(len(parts), 3)] { // a fourth counts frames
 		count, err := strconv.ParseFloat(part, 64)
-		if err != nil || strings.Trim(part, digits+".") != "" || !(count >= 0) {
+		if err != nil || !(count >= 0) {
 			return 0
 		}
 		seconds = seconds*60 + count
@@ -54,7 +55,7 @@ func unitSeconds(text string) (seconds float64) {
 		default:
 			return 0
 		}
-		text = strings.TrimLeft(unit, "hoursminutesecd.")
+		text = strings.TrimLeftFunc(unit, func(c rune) bool { return unicode.IsLetter(c) || c == '.' })
 	}
 	return seconds
 }

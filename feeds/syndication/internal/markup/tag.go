@@ -3,6 +3,7 @@ package markup
 import (
 	"bytes"
 	"strings"
+	"unicode/utf8"
 )
 
 // A Tag starts or ends an element. Names are in lower case and keep their prefixes.
@@ -121,14 +122,24 @@ func (s *Scanner) quoted(quote byte) {
 	}
 }
 
+// tagGoesOn reports whether what comes next looks like an attribute or the tag's end.
 func (s *Scanner) tagGoesOn(quote byte) bool {
-	next := s.peek(lookahead)
-	for _, b := range next {
-		if b == quote || b == '=' || b == '>' || b == '<' {
-			return b != quote
+	next, plain := s.peek(lookahead), true
+	for i, b := range next {
+		switch b {
+		case quote:
+			return false
+		case '>':
+			return plain
+		case '<': // the tag lacks its ">"
+			return plain && bytes.ContainsRune(next[:i], '\n')
+		case '=':
+			value := bytes.TrimSpace(next[i+1:])
+			return plain || len(value) > 0 && (value[0] == '"' || value[0] == '\'')
 		}
+		plain = plain && (inName(b) || isSpace(b) || b == '/' || b >= utf8.RuneSelf) // such as a no-break space
 	}
-	return len(next) < lookahead || len(bytes.TrimSpace(next)) < maxName
+	return len(bytes.TrimSpace(next)) < maxName
 }
 
 // while reads the bytes that match, and leaves the first keep of them in scratch.
