@@ -3,12 +3,12 @@
 package web
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"rbhorst/feeds"
@@ -16,7 +16,6 @@ import (
 
 const (
 	maxRedirects = 10
-	maxJSON      = 4 << 20
 	maxErrorBody = 16 << 10
 )
 
@@ -40,37 +39,13 @@ func (c *Client) Do(req *http.Request) (*http.Response, error) {
 	client := http.Client{Transport: limited{c}, CheckRedirect: checkRedirect}
 	resp, err := client.Do(req)
 	if failed, ok := errors.AsType[*url.Error](err); ok {
+		// net/http has no type for this error, and quotes the URL in it.
+		if strings.HasPrefix(failed.Err.Error(), "failed to parse Location") {
+			return nil, fmt.Errorf("%s redirects to a malformed address", req.URL.Host)
+		}
 		return nil, failed.Err
 	}
 	return resp, err
-}
-
-// JSON decodes the reply to a request into reply, unless it has no content. For a
-// status other than 2xx the error is a [StatusError].
-func JSON[Reply any](c *Client, req *http.Request, reply *Reply) (http.Header, error) {
-	req.Header.Set("Accept", "application/json")
-	resp, err := c.Do(req)
-	if err != nil {
-		return nil, err
-	}
-	defer resp.Body.Close()
-	if err := Check(resp); err != nil {
-		return resp.Header, err
-	}
-	host := resp.Request.URL.Host
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxJSON+1))
-	switch {
-	case err != nil:
-		return resp.Header, fmt.Errorf("%s broke off its reply: %w", host, err)
-	case len(body) > maxJSON:
-		return resp.Header, fmt.Errorf("%s sent a reply of more than %d MiB", host, maxJSON>>20)
-	case len(body) == 0:
-		return resp.Header, nil
-	}
-	if err := json.Unmarshal(body, reply); err != nil {
-		return resp.Header, fmt.Errorf("%s did not answer as its API should: %w", host, err)
-	}
-	return resp.Header, nil
 }
 
 // A StatusError is a reply that is no success.
@@ -101,7 +76,7 @@ func checkRedirect(req *http.Request, via []*http.Request) error {
 	req.Header.Del("Referer") // it would hand a private feed's URL to another server
 	if req.URL.Host != first.URL.Host || req.URL.Scheme != first.URL.Scheme {
 		req.Header.Del("Authorization")
-		if req.Method == http.MethodPost {
+		if first.Method == http.MethodPost {
 			return fmt.Errorf("%s redirects a login to %s; add that address instead", first.URL.Host, req.URL.Host)
 		}
 	}

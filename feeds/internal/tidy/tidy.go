@@ -1,0 +1,164 @@
+// Package tidy makes what strangers wrote fit to keep in a router's memory and to print
+// on a terminal.
+package tidy
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"rbhorst/feeds"
+)
+
+const (
+	maxText    = 200 // bytes
+	maxURL     = 2048
+	maxFiles   = 12
+	maxLinks   = 8
+	maxSharers = 8
+	maxHeight  = 1 << 14
+	maxSeconds = 7 * 24 * 60 * 60
+)
+
+// The types of the manifests.
+const (
+	HLS  = "application/vnd.apple.mpegurl"
+	DASH = "application/dash+xml"
+)
+
+// Post returns p with every field bounded, and without the URLs that [URL] rejects.
+func Post(p feeds.Post) feeds.Post {
+	if Text(p.ID) != p.ID {
+		p.ID = Digest(p.ID) // cutting it short could make two alike
+	}
+	p.Title, p.Author = Text(p.Title), Text(p.Author)
+	p.Page, p.Thumbnail = URL(p.Page), URL(p.Thumbnail)
+	p.Sharers = list(p.Sharers, Text, maxSharers)
+	p.Links = list(p.Links, URL, maxLinks)
+	if p.Views != nil && *p.Views < 0 {
+		p.Views = nil
+	}
+	if at := p.Place; at != nil && (*at == feeds.Place{} || max(at.Latitude, -at.Latitude) > 90 || max(at.Longitude, -at.Longitude) > 180) {
+		p.Place = nil
+	}
+	offered := len(p.Files) > 0
+	p.Files = files(p.Files)
+	if offered && p.Files == nil {
+		p.Refusal = "its file has no usable address"
+	}
+	if offered {
+		p.Links = nil
+	}
+	return p
+}
+
+// Give hands on the tidied post, unless nothing in it could lead to a video.
+func Give(each func(feeds.Post), p feeds.Post) {
+	if p = Post(p); p.ID != "" && (p.Files != nil || p.Links != nil || p.Refusal != "") {
+		each(p)
+	}
+}
+
+func files(offered []feeds.File) []feeds.File {
+	var kept []feeds.File
+	for _, f := range offered {
+		if f.URL = URL(f.URL); f.URL == "" || len(kept) == maxFiles {
+			continue
+		}
+		f.Type, f.Size = Text(f.Type), max(f.Size, 0)
+		if f.Height < 0 || f.Height > maxHeight {
+			f.Height = 0
+		}
+		kept = append(kept, f)
+	}
+	return kept
+}
+
+func list(items []string, clean func(string) string, most int) []string {
+	var kept []string
+	for _, item := range items {
+		if item = clean(item); item != "" && len(kept) < most && !slices.Contains(kept, item) {
+			kept = append(kept, item)
+		}
+	}
+	return kept
+}
+
+// Text returns the start of s as one line, without what a terminal would obey.
+func Text(s string) string {
+	var line strings.Builder
+	gap := ""
+	for _, r := range s {
+		switch {
+		case unicode.IsSpace(r):
+			if line.Len() > 0 {
+				gap = " "
+			}
+		case !unprintable(r):
+			next := gap + string(r)
+			if line.Len()+len(next) > maxText {
+				return line.String()
+			}
+			line.WriteString(next)
+			gap = ""
+		}
+	}
+	return line.String()
+}
+
+func unprintable(r rune) bool {
+	return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == unicode.ReplacementChar
+}
+
+// URL returns s if it is an HTTP or HTTPS address that holds no credentials, or else "".
+func URL(s string) string {
+	if len(s) > maxURL {
+		return ""
+	}
+	s = strings.TrimSpace(s)
+	if u := Parse(s); u == nil || u.User != nil || u.Query().Has("access_token") {
+		return ""
+	}
+	return strings.Clone(s) // it may be a slice of a long text
+}
+
+// Parse returns an absolute HTTP or HTTPS address, or nil.
+func Parse(s string) *url.URL {
+	if len(s) > maxURL || strings.ContainsFunc(s, unprintable) {
+		return nil
+	}
+	u, err := url.Parse(s)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsFunc(u.Host, unprintable) {
+		return nil
+	}
+	return u
+}
+
+// Time reads an ISO 8601 time. It is zero for anything else.
+func Time(s string) time.Time {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05-0700"} {
+		// A zone can push a year beyond those that JSON can hold.
+		if t, err := time.Parse(layout, s); err == nil && t.Year() > 1 && t.Year() < 9999 {
+			return t.UTC()
+		}
+	}
+	return time.Time{}
+}
+
+// Seconds returns a playing time, or 0 for one that cannot be true.
+func Seconds(seconds float64) time.Duration {
+	if seconds < 0 || seconds > maxSeconds {
+		return 0
+	}
+	return time.Duration(seconds * float64(time.Second)).Round(time.Millisecond)
+}
+
+// Digest returns a short name for s that does not give it away.
+func Digest(s string) string {
+	sum := sha256.Sum256([]byte(s))
+	return hex.EncodeToString(sum[:8])
+}

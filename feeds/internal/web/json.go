@@ -1,0 +1,101 @@
+package web
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+)
+
+const (
+	maxJSON = 4 << 20
+	// Three bytes of JSON can decode into a struct of hundreds, so size alone is no bound.
+	maxValues = 50_000
+)
+
+// ErrNotAPI is wrapped by the error for a success that is not the JSON asked for.
+var ErrNotAPI = errors.New("did not answer as its API should")
+
+// NotAPI returns the error for a reply that lacks what host's API always gives.
+func NotAPI(host string) error {
+	return fmt.Errorf("%s %w", host, ErrNotAPI)
+}
+
+// JSON decodes the reply to a request into reply, unless it has no content. For a
+// status other than 2xx the error is a [StatusError].
+func JSON[Reply any](c *Client, req *http.Request, reply *Reply) (http.Header, error) {
+	req.Header.Set("Accept", "application/json")
+	resp, err := c.Do(req)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	return resp.Header, Decode(resp, reply)
+}
+
+// Decode is [JSON] for a caller that needs the response too. A field of the wrong type
+// is left zero: strangers write parts of a timeline, and one odd post must not block it.
+func Decode[Reply any](resp *http.Response, reply *Reply) error {
+	if err := Check(resp); err != nil {
+		return err
+	}
+	host := resp.Request.URL.Host
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxJSON+1))
+	switch {
+	case err != nil:
+		return fmt.Errorf("%s broke off its reply: %w", host, err)
+	case len(body) > maxJSON:
+		return fmt.Errorf("%s sent a reply of more than %d MiB", host, maxJSON>>20)
+	case len(body) == 0:
+		return nil
+	case crowded(body):
+		return fmt.Errorf("%s sent a reply of more than %d values", host, maxValues)
+	}
+	err = json.Unmarshal(body, reply)
+	if odd, ok := errors.AsType[*json.UnmarshalTypeError](err); err == nil || ok && odd.Field != "" {
+		return nil
+	}
+	return NotAPI(host) // the decoder's words may quote the reply
+}
+
+// crowded reports whether a text has more than maxValues objects, lists and list items.
+func crowded(text []byte) bool {
+	var open []byte
+	values, quoted := 0, false
+	for i := 0; i < len(text) && values <= maxValues; i++ {
+		switch c := text[i]; {
+		case c == '"':
+			quoted = !quoted
+		case quoted && c == '\\':
+			i++
+		case quoted:
+		case c == '{', c == '[':
+			open = append(open, c)
+			values++
+		case len(open) == 0:
+		case c == '}', c == ']':
+			open = open[:len(open)-1]
+		case c == ',' && open[len(open)-1] == '[':
+			values++
+		}
+	}
+	return values > maxValues
+}
+
+// Status returns the HTTP status behind an error, or 0.
+func Status(err error) int {
+	if failed, ok := errors.AsType[*StatusError](err); ok {
+		return failed.Status
+	}
+	return 0
+}
+
+// Cause decodes the body of a [StatusError]. For any other error it is zero.
+func Cause[Body any](err error) Body {
+	var body Body
+	if failed, ok := errors.AsType[*StatusError](err); ok {
+		_ = json.Unmarshal(failed.Body, &body) // a proxy's error page names no cause
+	}
+	return body
+}

@@ -1,0 +1,9 @@
+package feeds
+
+// A Prompter is the owner, during a login.
+type Prompter interface {
+	Say(text string)
+	Ask(question string) (string, error)
+	// AskSecret does not show the answer as it is typed.
+	AskSecret(question string) (string, error)
+}
