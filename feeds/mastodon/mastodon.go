@@ -1,0 +1,104 @@
+// Package mastodon reads a home timeline, or one account's public posts, from a server
+// with Mastodon's API.
+package mastodon
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/internal/web"
+)
+
+// Service names Mastodon in saved credentials.
+const Service = "mastodon"
+
+// A Profile is an account as one server knows it, or without a Name the server itself.
+type Profile struct {
+	Server string // an origin
+	Name   string // user, or user@host for an account that lives elsewhere
+}
+
+// ProfileAt returns the profile that a page belongs to, going by its address alone.
+func ProfileAt(page *url.URL) Profile {
+	profile := Profile{Server: web.Origin(page)}
+	name, rest := "", ""
+	switch first := web.Segment(page, 0); {
+	case strings.HasPrefix(first, "@"):
+		name, rest = first[1:], web.Segment(page, 1)
+	case first == "users":
+		name, rest = web.Segment(page, 1), web.Segment(page, 2)
+	}
+	tab := rest == "" || rest == "media" || rest == "with_replies" || rest == "statuses" || web.IsNumber(rest)
+	if tab && web.IsName(name, "_.-@") {
+		profile.Name = name
+	}
+	return profile
+}
+
+// URL returns the address that [ProfileAt] reads.
+func (p Profile) URL() string {
+	if p.Name == "" {
+		return p.Server
+	}
+	return p.Server + "/@" + p.Name
+}
+
+// Title asks the server what the account, or else the server itself, is called.
+func (p Profile) Title(ctx context.Context, env feeds.Env) (string, error) {
+	client := web.New(env)
+	if p.Name != "" {
+		who, err := p.lookUp(ctx, client)
+		return who.title(p.Server), err
+	}
+	var instance struct{ Title, URI string }
+	err := web.Fetch(ctx, client, web.Call{URL: p.Server + "/api/v1/instance"}, &instance)
+	if err == nil && instance.URI == "" {
+		err = web.NotAPI(web.Host(p.Server))
+	}
+	return tidy.Text(cmp.Or(instance.Title, instance.URI)), err
+}
+
+func (p Profile) lookUp(ctx context.Context, client *web.Client) (account, error) {
+	var who account
+	err := web.Fetch(ctx, client, web.Call{URL: p.Server + "/api/v1/accounts/lookup", Query: url.Values{"acct": {p.Name}}}, &who)
+	if err == nil && !web.IsName(who.ID, "") {
+		err = web.NotAPI(web.Host(p.Server))
+	}
+	return who, explainPublic(err)
+}
+
+// explainPublic says why a request without a token may have failed.
+func explainPublic(err error) error {
+	switch web.Status(err) {
+	case http.StatusNotFound, http.StatusGone:
+		return fmt.Errorf("%w: it has no such account; check the name", err)
+	case http.StatusUnauthorized, http.StatusForbidden:
+		return fmt.Errorf("%w: it shows this account to members only; follow it and add your home timeline", err)
+	}
+	return err
+}
+
+type account struct {
+	ID          string
+	Acct        string
+	DisplayName string `json:"display_name"`
+	Following   int    `json:"following_count"`
+}
+
+// handle adds the host, which a server leaves out for its own accounts.
+func (a account) handle(server string) string {
+	if a.Acct == "" || strings.Contains(a.Acct, "@") {
+		return a.Acct
+	}
+	return a.Acct + "@" + web.Host(server)
+}
+
+func (a account) title(server string) string {
+	return cmp.Or(tidy.Text(a.DisplayName), tidy.Text(a.handle(server)))
+}

@@ -1,0 +1,131 @@
+package mastodon
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
+)
+
+const maxAttachments = 16
+
+type status struct {
+	ID          string
+	URI         string
+	URL         string
+	CreatedAt   string `json:"created_at"`
+	Visibility  string
+	LocalOnly   bool   `json:"local_only"` // of some forks
+	Warning     string `json:"spoiler_text"`
+	Content     string
+	Account     account
+	Attachments []attachment `json:"media_attachments"`
+	Tags        []struct{}
+	Card        struct{ URL string }
+	Reblog      *status
+	Quote       struct {
+		Status *status `json:"quoted_status"`
+	}
+}
+
+type attachment struct {
+	Type        string
+	URL         string
+	RemoteURL   string `json:"remote_url"`
+	PreviewURL  string `json:"preview_url"`
+	Description string
+	Meta        struct {
+		Original struct {
+			Height   int
+			Duration float64
+		}
+	}
+}
+
+// give hands on the posts in an item of a timeline: its own or what it boosts, and what that quotes.
+func (s *status) give(server string, followed bool, each func(feeds.Post)) {
+	arrival := feeds.Post{Posted: tidy.Time(s.CreatedAt)}
+	if followed {
+		arrival.Sharers = []string{s.Account.handle(server)}
+	}
+	shown := cmp.Or(s.Reblog, s)
+	shown.giveOwn(server, arrival, each)
+	if quoted := shown.Quote.Status; quoted != nil {
+		quoted.giveOwn(server, arrival, each)
+	}
+}
+
+func (s *status) giveOwn(server string, post feeds.Post, each func(feeds.Post)) {
+	text, links := readContent(s.Content)
+	post.ID, post.Page = cmp.Or(s.URI, s.ID), cmp.Or(s.URL, s.URI)
+	post.Title, post.Author = cmp.Or(s.Warning, strings.TrimSpace(text)), s.Account.handle(server)
+	post.Published = tidy.Time(s.CreatedAt)
+	post.Public = (s.Visibility == "public" || s.Visibility == "unlisted") && !s.LocalOnly
+	videos := 0
+	for _, a := range s.Attachments[:min(len(s.Attachments), maxAttachments)] {
+		switch a.Type {
+		case "video", "gifv", "audio":
+			videos++
+			tidy.Give(each, a.fill(post, videos))
+		case "unknown": // the server has not copied it
+			links = append(links, a.RemoteURL)
+		}
+	}
+	if videos == 0 {
+		post.Links = append([]string{s.Card.URL}, links...)
+		tidy.Give(each, post)
+	}
+}
+
+// fill returns the post for a status's nth video.
+func (a attachment) fill(post feeds.Post, nth int) feeds.Post {
+	if nth > 1 {
+		post.ID += "#" + strconv.Itoa(nth)
+	}
+	post.Title, post.Thumbnail = cmp.Or(post.Title, a.Description), a.PreviewURL
+	if a.URL == "" {
+		post.Refusal = "the server is still processing it"
+		return post
+	}
+	// The player takes this server's copy, so the one at RemoteURL would give no hits.
+	file := feeds.File{URL: a.URL, Duration: tidy.Seconds(a.Meta.Original.Duration)}
+	if a.Type != "audio" {
+		file.Height = a.Meta.Original.Height
+	}
+	if strings.HasSuffix(a.URL, ".mp4") {
+		file.Type = "video/mp4"
+	}
+	post.Files = []feeds.File{file}
+	return post
+}
+
+// readContent returns a status's text and links. Servers rewrite its HTML into a plain
+// form, so it needs no parser.
+func readContent(html string) (text string, links []string) {
+	entities := strings.NewReplacer("&amp;", "&", "&lt;", "<", "&gt;", ">", "&quot;", `"`, "&#39;", "'", "&nbsp;", " ")
+	var plain strings.Builder
+	for html != "" {
+		before, rest, _ := strings.Cut(html, "<")
+		plain.WriteString(before)
+		var tag string
+		tag, html, _ = strings.Cut(rest, ">")
+		switch name, _, _ := strings.Cut(tag, " "); name {
+		case "/p", "br", "br/", "/li":
+			plain.WriteByte(' ')
+		case "a":
+			// Hashtags have the class too.
+			if !strings.Contains(attribute(tag, "class"), "mention") {
+				links = append(links, entities.Replace(attribute(tag, "href")))
+			}
+		}
+	}
+	return entities.Replace(plain.String()), links
+}
+
+func attribute(tag, name string) string {
+	_, value, _ := strings.Cut(tag, " "+name+`="`)
+	value, _, _ = strings.Cut(value, `"`)
+	return value
+}
