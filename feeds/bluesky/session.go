@@ -1,0 +1,149 @@
+package bluesky
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/login"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/internal/web"
+)
+
+const directory = "https://plc.directory/"
+
+// A session makes calls in the owner's name, at the server that the owner logged in to.
+type session struct {
+	env    feeds.Env
+	client *web.Client
+	login.Credentials
+}
+
+type tokens struct{ AccessJwt, RefreshJwt, DID, Handle string }
+
+type failure struct{ Error string }
+
+func fetch[Reply any](ctx context.Context, s *session, method string, parameters url.Values, reply *Reply) error {
+	call := query(s.Server, method, parameters)
+	call.Token = s.Access
+	if err := web.Fetch(ctx, s.client, call, reply); !rejected(err) {
+		return err
+	}
+	if err := s.refresh(ctx); err != nil {
+		return err
+	}
+	call.Token = s.Access
+	if err := web.Fetch(ctx, s.client, call, reply); !rejected(err) {
+		return err
+	}
+	return s.Dead()
+}
+
+// rejected reports whether a token was turned down, which is mostly a 400.
+func rejected(err error) bool {
+	cause := web.Cause[failure](err).Error
+	return web.Status(err) == http.StatusUnauthorized || cause == "ExpiredToken" || cause == "InvalidToken" || cause == "AccountTakedown"
+}
+
+func (s *session) refresh(ctx context.Context) error {
+	var fresh tokens
+	call := procedure(s.Server, "refreshSession")
+	call.Token = s.Refresh
+	if err := web.Fetch(ctx, s.client, call, &fresh); rejected(err) {
+		return s.Dead()
+	} else if err != nil {
+		return err
+	}
+	s.Access, s.Refresh = fresh.AccessJwt, fresh.RefreshJwt
+	return s.Save(s.env)
+}
+
+func procedure(server, name string) web.Call {
+	return web.Call{Method: http.MethodPost, URL: server + "/xrpc/com.atproto.server." + name}
+}
+
+// Login trades an app password for tokens, and saves those.
+func Login(ctx context.Context, env feeds.Env, actor Actor, p feeds.Prompter) error {
+	if actor == "" {
+		name, err := login.Answer(p.Ask, "Handle")
+		if err != nil {
+			return err
+		}
+		if actor = ParseActor(name); actor == "" {
+			return errors.New("that is not a handle; it looks like name.bsky.social")
+		}
+	}
+	client := web.New(env)
+	who, err := actor.profile(ctx, client)
+	if err != nil {
+		return err
+	}
+	server, err := serverOf(ctx, client, who.DID)
+	if err != nil {
+		return fmt.Errorf("cannot find the account's server: %w", err)
+	}
+	p.Say("Make an app password for " + tidy.Text(who.name()) + " at " + site + "/settings/app-passwords, without access to messages. " +
+		"It is sent to " + web.Host(server) + " and not kept. Bluesky has no read-only kind, so the saved tokens could also post.")
+	password, err := login.Answer(p.AskSecret, "App password")
+	if err != nil {
+		return err
+	}
+	call := procedure(server, "createSession")
+	if call.JSON, err = json.Marshal(struct {
+		Identifier string `json:"identifier"`
+		Password   string `json:"password"`
+	}{who.DID, password}); err != nil {
+		return err
+	}
+	var got tokens
+	switch err := web.Fetch(ctx, client, call, &got); {
+	case web.Cause[failure](err).Error == "AuthFactorTokenRequired":
+		return errors.New("that is the account's main password; make an app password and use that")
+	case rejected(err):
+		return fmt.Errorf("%s does not accept that app password; make a new one and try again", web.Host(server))
+	case err != nil:
+		return err
+	case got.DID != who.DID:
+		return web.NotAPI(web.Host(server))
+	}
+	return login.Credentials{
+		Service: Service, Server: server, Account: who.DID, Handle: string(ParseActor(who.Handle)),
+		Access: got.AccessJwt, Refresh: got.RefreshJwt,
+	}.Save(env)
+}
+
+// serverOf returns the origin of the server that a DID's document names.
+func serverOf(ctx context.Context, client *web.Client, did string) (string, error) {
+	location := directory + did
+	if host, ok := strings.CutPrefix(did, "did:web:"); ok {
+		location = "https://" + strings.Replace(host, "%3A", ":", 1) + "/.well-known/did.json"
+	}
+	var document struct {
+		ID      string
+		Service []struct{ ID, ServiceEndpoint string }
+	}
+	if err := web.Fetch(ctx, client, web.Call{URL: location}, &document); err != nil {
+		return "", err
+	}
+	for _, service := range document.Service {
+		if u := tidy.Parse(service.ServiceEndpoint); u != nil && document.ID == did && strings.HasSuffix(service.ID, "#atproto_pds") {
+			return web.Origin(u), login.CheckServer(web.Origin(u))
+		}
+	}
+	return "", errors.New("its DID document names none")
+}
+
+// Logout ends a session. The app password stays valid until the owner deletes it.
+func Logout(ctx context.Context, env feeds.Env, c login.Credentials) error {
+	call := procedure(c.Server, "deleteSession")
+	call.Token = c.Refresh
+	if err := web.New(env).Tell(ctx, call); !rejected(err) {
+		return err
+	}
+	return nil
+}

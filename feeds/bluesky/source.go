@@ -1,0 +1,114 @@
+package bluesky
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/login"
+	"rbhorst/feeds/internal/progress"
+	"rbhorst/feeds/internal/web"
+)
+
+const (
+	pageSize = "50"
+	maxPages = 10
+)
+
+type source struct {
+	env    feeds.Env
+	client *web.Client
+	actor  Actor
+	home   bool
+}
+
+// New returns an actor's posts or, with home, those of the accounts that it follows.
+func New(env feeds.Env, actor Actor, home bool) feeds.Source {
+	return &source{env, web.New(env), actor, home || actor == ""}
+}
+
+func (s *source) Read(ctx context.Context, cursor feeds.Cursor, each func(feeds.Post)) (feeds.Reading, error) {
+	if !s.home {
+		return s.readAuthor(ctx, cursor, each)
+	}
+	saved, err := login.Saved(s.env)
+	switch {
+	case err != nil:
+		return feeds.Reading{}, err
+	case saved.Access == "" && s.actor != "":
+		return s.readFollows(ctx, cursor, each)
+	case saved.Service != Service, s.actor != "" && s.actor != Actor(saved.Account) && s.actor != Actor(saved.Handle):
+		return feeds.Reading{}, fmt.Errorf("this Bluesky account is not logged in: %w", feeds.ErrLogin)
+	}
+	return s.readTimeline(ctx, &session{s.env, s.client, saved}, cursor, each)
+}
+
+func (s *source) readTimeline(ctx context.Context, owner *session, cursor feeds.Cursor, each func(feeds.Post)) (feeds.Reading, error) {
+	note := progress.Resume[progress.Mark](cursor, "timeline "+owner.Account)
+	err := note.Describe(s.env.Now(), func() (string, int, error) {
+		var who profile
+		err := fetch(ctx, owner, "app.bsky.actor.getProfile", url.Values{"actor": {owner.Account}}, &who)
+		return "Home of " + who.name(), who.FollowsCount, err
+	})
+	if err != nil {
+		return note.Finish(err)
+	}
+	list := listOf(note, owner.Account, each, func(position string) (page feedPage, err error) {
+		err = fetch(ctx, owner, "app.bsky.feed.getTimeline", paged(url.Values{"limit": {pageSize}}, position), &page)
+		return page, err
+	})
+	return note.Finish(list.Walk(&note.Place, s.env.Now()))
+}
+
+func (s *source) readAuthor(ctx context.Context, cursor feeds.Cursor, each func(feeds.Post)) (feeds.Reading, error) {
+	note := progress.Resume[progress.Mark](cursor, "author "+string(s.actor))
+	err := note.Describe(s.env.Now(), func() (string, int, error) {
+		who, err := s.actor.profile(ctx, s.client)
+		return who.title(), 0, err
+	})
+	if err != nil {
+		return note.Finish(err)
+	}
+	// The filter for videos would drop reposts and links.
+	list := listOf(note, "", each, s.authorPages(ctx, string(s.actor), "posts_and_author_threads", pageSize))
+	return note.Finish(explainPublic(list.Walk(&note.Place, s.env.Now())))
+}
+
+type feedPage struct {
+	Feed   []item
+	Cursor string
+}
+
+type pages func(position string) (feedPage, error)
+
+func (s *source) authorPages(ctx context.Context, actor, filter, limit string) pages {
+	return func(position string) (page feedPage, err error) {
+		parameters := paged(url.Values{"actor": {actor}, "filter": {filter}, "limit": {limit}}, position)
+		err = web.Fetch(ctx, s.client, query(publicAPI, "app.bsky.feed.getAuthorFeed", parameters), &page)
+		return page, err
+	}
+}
+
+func listOf[Place any](note *progress.Note[Place], owner string, each func(feeds.Post), get pages) progress.List[item] {
+	return progress.List[item]{
+		Page: func(position string) ([]item, string, error) {
+			page, err := get(position)
+			return page.Feed, page.Cursor, err
+		},
+		Time: item.arrived,
+		Give: func(i item) {
+			note.Changed = true
+			i.give(owner, each)
+		},
+		Warn:     note.Warn,
+		MaxPages: maxPages,
+	}
+}
+
+func paged(parameters url.Values, position string) url.Values {
+	if position != "" {
+		parameters.Set("cursor", position)
+	}
+	return parameters
+}
