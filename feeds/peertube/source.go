@@ -1,0 +1,167 @@
+package peertube
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+	"strconv"
+	"time"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/login"
+	"rbhorst/feeds/internal/progress"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/internal/web"
+)
+
+// With a refresh and a title, a reading stays within a server's 50 requests in 10 s.
+const (
+	pageSize     = 25
+	maxPages     = 6
+	maxDetails   = 40
+	firstDetails = 15
+	maxSeen      = pageSize * (maxPages + 1)
+)
+
+type source struct {
+	env     feeds.Env
+	client  *web.Client
+	channel Channel
+}
+
+// New returns a channel's videos or, for a channel without a name, the subscriptions of
+// whoever has logged in to the server.
+func New(env feeds.Env, channel Channel) feeds.Source {
+	return &source{env, web.New(env), channel}
+}
+
+// A place names the videos that are done with. A time alone would miss those that reach
+// the server late from another, or that were not ready when first listed.
+type place struct {
+	Newest time.Time `json:"newest,omitzero"`
+	Seen   []string  `json:"seen,omitempty"`
+}
+
+func (p *place) has(v video) bool {
+	return slices.Contains(p.Seen, tidy.Digest(v.UUID))
+}
+
+func (p *place) add(v video) {
+	p.Seen = append(p.Seen[max(len(p.Seen)+1-maxSeen, 0):], tidy.Digest(v.UUID))
+}
+
+type listing struct {
+	Total int
+	Data  []video
+}
+
+// A reading is one pass over a list of videos.
+type reading struct {
+	*source
+	note  *progress.Note[place]
+	owner *session // of the subscriptions
+}
+
+func (s *source) Read(ctx context.Context, cursor feeds.Cursor, each func(feeds.Post)) (feeds.Reading, error) {
+	r, of := reading{source: s}, s.channel.URL()
+	if s.channel.Name == "" {
+		saved, err := login.Load(s.env, Service, s.channel.Server)
+		if err != nil {
+			return feeds.Reading{}, err
+		}
+		r.owner, of = &session{s.env, s.client, saved}, of+" "+saved.Account
+	}
+	r.note = progress.Resume[place](cursor, of)
+	if err := r.note.Describe(s.env.Now(), func() (string, int, error) { return r.describe(ctx) }); err != nil {
+		return r.note.Finish(err)
+	}
+	fresh, err := r.unseen(ctx)
+	if err != nil {
+		return r.note.Finish(err)
+	}
+	return r.note.Finish(r.give(ctx, fresh, each))
+}
+
+func (r reading) describe(ctx context.Context) (title string, friends int, err error) {
+	if r.owner == nil {
+		title, err = r.channel.title(ctx, r.client)
+		return title, 0, err
+	}
+	var subscribed listing
+	err = r.owner.list(ctx, "/users/me/subscriptions", url.Values{"count": {"1"}}, &subscribed)
+	return "Subscriptions at " + web.Host(r.channel.Server), subscribed.Total, err
+}
+
+func (r reading) page(ctx context.Context, start int) (page listing, err error) {
+	query := url.Values{"sort": {"-publishedAt"}, "start": {strconv.Itoa(start)}, "count": {strconv.Itoa(pageSize)}}
+	if r.owner != nil {
+		err = r.owner.list(ctx, "/users/me/subscriptions/videos", query, &page)
+	} else {
+		err = explainPublic(web.Fetch(ctx, r.client, web.Call{URL: r.channel.Server + api + r.channel.path() + "/videos", Query: query}, &page))
+	}
+	page.Data = page.Data[:min(len(page.Data), pageSize)]
+	return page, err
+}
+
+// unseen returns the videos to be given, newest first.
+func (r reading) unseen(ctx context.Context) ([]video, error) {
+	at := &r.note.Place
+	first := at.Newest.IsZero()
+	var fresh []video
+	for n := range maxPages {
+		page, err := r.page(ctx, n*pageSize)
+		if err != nil {
+			return nil, err
+		}
+		for i, v := range page.Data {
+			// A video published meanwhile pushes another onto the next page.
+			switch listed := slices.ContainsFunc(fresh, func(f video) bool { return f.UUID == v.UUID }); {
+			case listed, at.has(v), !isUUID(v.UUID):
+			case first && i >= firstDetails:
+				at.add(v)
+			default:
+				fresh = append(fresh, v)
+			}
+		}
+		if first || len(page.Data) < pageSize || !tidy.Time(page.Data[pageSize-1].PublishedAt).After(at.Newest) {
+			return fresh, nil
+		}
+	}
+	r.note.Warn(progress.Skipped)
+	return fresh, nil
+}
+
+// give goes from the oldest, so that whatever stops it leaves no gap behind.
+func (r reading) give(ctx context.Context, fresh []video, each func(feeds.Post)) error {
+	at, asked := &r.note.Place, 0
+	for _, v := range slices.Backward(fresh) {
+		post, again := v.post(r.channel.Server), false
+		if post.Refusal == "" {
+			if asked++; asked > maxDetails {
+				return nil
+			}
+			full, err := Video{r.channel.Server, v.UUID}.Post(ctx, r.client)
+			switch {
+			case web.Status(err) != 0, errors.Is(err, web.ErrNotAPI): // one broken video must not block the rest
+				post.Refusal, again = err.Error(), true
+			case err != nil:
+				return err
+			case full.Refusal != "":
+				post.Refusal, post.Public = full.Refusal, full.Public
+			default:
+				post = full
+			}
+		}
+		post.Sharers = []string{post.Author}
+		tidy.Give(each, post)
+		r.note.Changed = true
+		if !again && post.Refusal != isLive && post.Refusal != isUnpublished && post.Refusal != hasNoFiles {
+			at.add(v)
+		}
+		if listed := tidy.Time(v.PublishedAt); listed.After(at.Newest) && !listed.After(r.env.Now()) {
+			at.Newest = listed
+		}
+	}
+	return nil
+}

@@ -1,0 +1,170 @@
+package peertube
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/internal/web"
+)
+
+// The numbers that the API gives a video's privacy and state.
+const (
+	public       = 1
+	unlisted     = 2
+	withPassword = 5
+	published    = 1
+)
+
+const (
+	isLive        = "it is a live stream"
+	isUnpublished = "it is not published yet"
+	isPrivate     = "it is private"
+	needsPassword = "it needs a password"
+	isGone        = "it has been removed"
+	hasNoFiles    = "its server offers no file of it"
+)
+
+// A Video is a video as one server knows it.
+type Video struct{ server, id string }
+
+// VideoAt reports whether an address has the form of a video's page. The ID must be a UUID,
+// long or short, so that other sites' pages are not taken for one.
+func VideoAt(page *url.URL) (Video, bool) {
+	id, rest := "", ""
+	switch first, second := web.Segment(page, 0), web.Segment(page, 1); {
+	case first == "w":
+		id, rest = second, web.Segment(page, 2)
+	case first == "videos" && (second == "watch" || second == "embed"):
+		id, rest = web.Segment(page, 2), web.Segment(page, 3)
+	}
+	short := len(id) == 22 && web.IsName(id, "") && !strings.ContainsAny(id, "0OIl")
+	return Video{web.Origin(page), id}, rest == "" && (short || isUUID(id))
+}
+
+func isUUID(s string) bool {
+	return len(s) == 36 && strings.Count(s, "-") == 4 && strings.Trim(s, "0123456789abcdefABCDEF-") == ""
+}
+
+// Post asks for the video without credentials, as its files will be fetched.
+func (v Video) Post(ctx context.Context, client *web.Client) (feeds.Post, error) {
+	got, err := v.details(ctx, client)
+	if refusal := refusalIn(err); refusal != "" {
+		return feeds.Post{ID: v.id, Refusal: refusal}, nil
+	} else if err != nil {
+		return feeds.Post{}, err
+	}
+	post := got.post(v.server)
+	if post.Refusal == "" {
+		if post.Files = got.files(); post.Files == nil {
+			post.Refusal = hasNoFiles
+		}
+	}
+	return tidy.Post(post), nil
+}
+
+// Channel returns the video's channel, and what that is called.
+func (v Video) Channel(ctx context.Context, env feeds.Env) (Channel, string, error) {
+	got, err := v.details(ctx, web.New(env))
+	if err != nil {
+		return Channel{}, "", err
+	}
+	name := strings.TrimSuffix(got.Channel.handle(), "@"+web.Host(v.server))
+	if !web.IsName(name, "_.-@:") {
+		return Channel{}, "", errors.New("the video belongs to no channel; paste the channel's page")
+	}
+	return Channel{v.server, name, channels}, tidy.Text(cmp.Or(got.Channel.DisplayName, name)), nil
+}
+
+func (v Video) details(ctx context.Context, client *web.Client) (video, error) {
+	var got video
+	err := web.Fetch(ctx, client, web.Call{URL: v.server + api + "/videos/" + v.id}, &got)
+	if err == nil && !isUUID(got.UUID) {
+		err = web.NotAPI(web.Host(v.server))
+	}
+	return got, err
+}
+
+type problem struct{ Code string }
+
+func refusalIn(err error) string {
+	switch status := web.Status(err); {
+	case web.Cause[problem](err).Code == "video_requires_password":
+		return needsPassword
+	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+		return isPrivate
+	case status == http.StatusNotFound, status == http.StatusGone:
+		return isGone
+	}
+	return ""
+}
+
+type video struct {
+	UUID, Name            string
+	ThumbnailPath         string
+	PublishedAt           string
+	OriginallyPublishedAt string
+	Duration              float64
+	Views                 *int64
+	IsLive                bool
+	Privacy, State        struct{ ID int }
+	Channel               actor
+	Files                 []file
+	StreamingPlaylists    []struct{ PlaylistURL string }
+}
+
+type file struct {
+	FileURL    string
+	Size       int64
+	Resolution struct{ ID int }
+}
+
+// post returns all but the files, which a list leaves out.
+func (v video) post(server string) feeds.Post {
+	post := feeds.Post{
+		ID: v.UUID, Title: v.Name, Page: server + "/w/" + v.UUID, Author: v.Channel.handle(),
+		Published: tidy.Time(cmp.Or(v.OriginallyPublishedAt, v.PublishedAt)), Posted: tidy.Time(v.PublishedAt),
+		Views: v.Views, Public: v.Privacy.ID == public,
+	}
+	if strings.HasPrefix(v.ThumbnailPath, "/") {
+		post.Thumbnail = server + v.ThumbnailPath
+	}
+	switch {
+	case v.Privacy.ID == withPassword:
+		post.Refusal = needsPassword
+	case v.Privacy.ID > unlisted:
+		post.Refusal = isPrivate
+	case v.IsLive:
+		post.Refusal = isLive
+	case v.State.ID > published:
+		post.Refusal = isUnpublished
+	}
+	return post
+}
+
+// files puts HLS first, as the player does.
+func (v video) files() []feeds.File {
+	var files []feeds.File
+	duration := tidy.Seconds(v.Duration)
+	for _, playlist := range v.StreamingPlaylists {
+		files = append(files, feeds.File{URL: playlist.PlaylistURL, Type: tidy.HLS, Duration: duration})
+	}
+	slices.SortStableFunc(v.Files, func(a, b file) int { return cmp.Compare(b.Resolution.ID, a.Resolution.ID) })
+	for _, f := range v.Files {
+		kind := ""
+		switch mp4 := strings.HasSuffix(f.FileURL, ".mp4"); {
+		case mp4 && f.Resolution.ID == 0:
+			kind = "audio/mp4"
+		case mp4:
+			kind = "video/mp4"
+		}
+		files = append(files, feeds.File{URL: f.FileURL, Type: kind, Size: f.Size, Height: f.Resolution.ID, Duration: duration})
+	}
+	return files
+}
