@@ -1,0 +1,109 @@
+package facebook
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/login"
+	"rbhorst/feeds/internal/web"
+)
+
+const (
+	graph   = "https://graph.facebook.com"
+	version = "/v25.0/"
+	// Usage is a share of what is allowed in the past hour. Calls beyond it prolong the block.
+	maxUsage   = 95
+	usagePause = time.Hour
+)
+
+var errNotAllowed = errors.New("the Page does not exist, or the token has no permission for it")
+
+// A session makes calls with the owner's token.
+type session struct {
+	client *web.Client
+	login.Credentials
+}
+
+func fetch[Reply any](ctx context.Context, s session, method, path string, query url.Values, reply *Reply) error {
+	resp, err := s.client.Send(ctx, web.Call{Method: method, URL: graph + version + path, Query: query, Token: s.Access})
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	if nearLimit(resp.Header) {
+		_ = s.client.Pause(web.Host(graph), usagePause) // the next call is the one to wait
+	}
+	err = web.Decode(resp, reply)
+	switch code := web.Cause[struct{ Error struct{ Code int } }](err).Error.Code; {
+	case code == 102, code == 190:
+		return s.Dead()
+	case code == 4, code == 17, code == 32, code == 613, code >= 80000 && code < 80100:
+		return s.client.Pause(web.Host(graph), usagePause)
+	case code == 10, code == 100, code == 803, code >= 200 && code < 300:
+		return fmt.Errorf("%w: %w", err, errNotAllowed)
+	case code != 0:
+		return fmt.Errorf("%w, with error %d", err, code)
+	}
+	return err
+}
+
+type usage struct {
+	Calls float64 `json:"call_count"`
+	Time  float64 `json:"total_time"`
+	CPU   float64 `json:"total_cputime"`
+}
+
+func (u usage) high() bool { return max(u.Calls, u.Time, u.CPU) >= maxUsage }
+
+func nearLimit(h http.Header) bool {
+	var byBusiness map[string][]usage
+	if json.Unmarshal([]byte(h.Get("X-Business-Use-Case-Usage")), &byBusiness) == nil {
+		for _, uses := range byBusiness {
+			for _, use := range uses {
+				if use.high() {
+					return true
+				}
+			}
+		}
+	}
+	var app usage
+	return json.Unmarshal([]byte(h.Get("X-App-Usage")), &app) == nil && app.high()
+}
+
+type profile struct{ ID, Name string }
+
+func (s session) profile(ctx context.Context, node string) (who profile, err error) {
+	err = fetch(ctx, s, http.MethodGet, node, url.Values{"fields": {"id,name"}}, &who)
+	if err == nil && who.ID == "" {
+		err = web.NotAPI(web.Host(graph))
+	}
+	return who, err
+}
+
+// Login asks for a token, tries it and saves it.
+func Login(ctx context.Context, env feeds.Env, p feeds.Prompter) error {
+	p.Say("At https://developers.facebook.com/tools/explorer make a token for an app of your own, with user_posts, " +
+		"user_videos and user_friends, or a Page's token for a Page. Extend it in the Access Token Debugger, " +
+		"or it lasts only hours; an extended one lasts about 60 days.")
+	return login.Pasted(env, p, login.Credentials{Service: Service, Server: graph}, func(c *login.Credentials) error {
+		who, err := session{web.New(env), *c}.profile(ctx, "me")
+		c.Account = who.ID
+		return err
+	})
+}
+
+// Logout withdraws the app's permissions, which ends every token that the owner made for it.
+func Logout(ctx context.Context, env feeds.Env, c login.Credentials) error {
+	var reply struct{}
+	err := fetch(ctx, session{web.New(env), c}, http.MethodDelete, "me/permissions", nil, &reply)
+	if errors.Is(err, feeds.ErrLogin) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,112 @@
+package facebook
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/login"
+	"rbhorst/feeds/internal/progress"
+	"rbhorst/feeds/internal/web"
+)
+
+const (
+	pageSize    = "25"
+	maxPages    = 4
+	postFields  = "id,created_time,permalink_url,from,privacy,place,message,attachments{type,title,unshimmed_url,target,media}"
+	videoFields = "id,created_time,permalink_url,from,privacy,place,title,description,picture,source,length,views,published"
+)
+
+type source struct {
+	env    feeds.Env
+	client *web.Client
+	page   Page
+}
+
+// New returns a Page's posts and videos.
+func New(env feeds.Env, page Page) feeds.Source {
+	return &source{env, web.New(env), page}
+}
+
+type place struct {
+	Posts  progress.Mark `json:"posts"`
+	Videos progress.Mark `json:"videos"`
+}
+
+func (s *source) Read(ctx context.Context, cursor feeds.Cursor, each func(feeds.Post)) (feeds.Reading, error) {
+	saved, err := login.Load(s.env, Service, graph)
+	if err != nil {
+		return feeds.Reading{}, err
+	}
+	owner := session{s.client, saved}
+	note := progress.Resume[place](cursor, s.page.URL()+" "+saved.Account)
+	if err := note.Describe(s.env.Now(), func() (string, int, error) { return s.describe(ctx, owner) }); err != nil {
+		return note.Finish(err)
+	}
+	walk := func(edge, fields string, mark *progress.Mark, give func(node, string, func(feeds.Post))) error {
+		return progress.List[node]{
+			Page: func(position string) ([]node, string, error) { return s.nodes(ctx, owner, edge, fields, position) },
+			Time: node.created,
+			Give: func(n node) {
+				note.Changed = true
+				give(n, saved.Account, each)
+			},
+			Warn:     note.Warn,
+			MaxPages: maxPages,
+		}.Walk(mark, s.env.Now())
+	}
+	// A Page's feed also has what visitors write there; the owner's has what friends do.
+	edge := "posts"
+	if s.page == "" {
+		edge = "feed"
+	}
+	noPosts := walk(edge, postFields, &note.Place.Posts, node.givePost)
+	if noPosts != nil && !errors.Is(noPosts, errNotAllowed) {
+		return note.Finish(noPosts)
+	}
+	// The two need different permissions, and either is of use alone.
+	switch err := walk("videos", videoFields, &note.Place.Videos, node.giveVideo); {
+	case noPosts == nil && errors.Is(err, errNotAllowed):
+		note.Warn("The token has no permission to read videos, so only posts were read.")
+	case err != nil:
+		return note.Finish(err)
+	case noPosts != nil:
+		note.Warn("The token has no permission to read posts, so only videos were read.")
+	}
+	return note.Finish(nil)
+}
+
+func (s *source) node() string {
+	return cmp.Or(string(s.page), "me")
+}
+
+func (s *source) describe(ctx context.Context, owner session) (title string, friends int, err error) {
+	who, err := owner.profile(ctx, s.node())
+	if err != nil || s.page != "" {
+		return who.Name, 0, err
+	}
+	var reply struct {
+		Summary struct {
+			Total int `json:"total_count"`
+		}
+	}
+	if err = fetch(ctx, owner, http.MethodGet, "me/friends", url.Values{"limit": {"1"}}, &reply); errors.Is(err, errNotAllowed) {
+		err = nil
+	}
+	return who.Name, reply.Summary.Total, err
+}
+
+func (s *source) nodes(ctx context.Context, owner session, edge, fields, position string) ([]node, string, error) {
+	query := progress.Query(position)
+	query.Set("fields", fields)
+	query.Set("limit", pageSize)
+	var page struct {
+		Data   []node
+		Paging struct{ Next string }
+	}
+	err := fetch(ctx, owner, http.MethodGet, s.node()+"/"+edge, query, &page)
+	return page.Data, progress.Position(page.Paging.Next, "after", "until", "__paging_token"), err
+}
