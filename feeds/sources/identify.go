@@ -1,0 +1,143 @@
+package sources
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/bluesky"
+	"rbhorst/feeds/internal/links"
+	"rbhorst/feeds/internal/web"
+)
+
+// Identify works out the source behind whatever a person would paste: a feed, a page, a
+// handle or a server. It sends no credentials. A bare server means its home timeline.
+func Identify(ctx context.Context, env feeds.Env, pasted string, home bool) (Found, error) {
+	in, err := parse(pasted)
+	if err != nil {
+		return Found{}, err
+	}
+	return finder{env, home}.find(ctx, in)
+}
+
+type finder struct {
+	env  feeds.Env
+	home bool
+}
+
+type way func(context.Context, input) (Found, error)
+
+func (f finder) find(ctx context.Context, in input) (Found, error) {
+	if certain := f.certainWay(in); certain != nil {
+		return certain(ctx, in)
+	}
+	var guessed error
+	if likely := f.likelyWay(in); likely != nil {
+		found, err := likely(ctx, in)
+		if !wrongGuess(err) {
+			return found, err
+		}
+		guessed = err
+	}
+	open := f.webPage
+	if f.home {
+		open = f.server
+	}
+	found, err := open(ctx, in)
+	if err != nil && mayBeHandle(in) && ctx.Err() == nil {
+		if found, notHandle := f.bluesky(ctx, in); notHandle == nil {
+			return found, nil
+		}
+	}
+	// Where the page is missing too, the service has said better what is wrong.
+	if web.Status(err) != 0 && web.Status(guessed) != 0 {
+		err = guessed
+	} else if errors.Is(err, errNoFeed) && web.Status(guessed) != 0 {
+		err = fmt.Errorf("%w (as a profile or channel: %w)", err, guessed)
+	}
+	return found, err
+}
+
+// certainWay returns the way to identify an input whose form settles its service, or nil.
+func (f finder) certainWay(in input) way {
+	switch {
+	case in.user != "":
+		return f.handle
+	case in.actor != "":
+		return f.bluesky
+	case links.Closed(in.page) != "", in.on("instagram.com", "threads.com", "threads.net", "x.com", "twitter.com"):
+		return closed
+	case links.MediaType(in.page) != "":
+		return func(context.Context, input) (Found, error) {
+			return Found{}, errors.New("that is one media file; paste the feed or the channel that lists it")
+		}
+	case in.namesFeed():
+		return nil
+	case in.on("bsky.app", "bsky.social"):
+		return f.bluesky
+	case in.on("vimeo.com"):
+		return f.vimeo
+	case in.on("facebook.com", "fb.com"):
+		return f.facebook
+	}
+	return nil
+}
+
+// wrongGuess reports whether a server answered, but not as the service it was taken for.
+func wrongGuess(err error) bool {
+	return web.Status(err) != 0 || errors.Is(err, web.ErrNotAPI)
+}
+
+// mayBeHandle keeps the names of a home network from being told to Bluesky.
+func mayBeHandle(in input) bool {
+	return in.bare && bluesky.ParseActor(in.page.Host) != "" &&
+		!in.on("lan", "local", "localhost", "localdomain", "home", "internal", "arpa", "onion", "fritz.box")
+}
+
+func closed(_ context.Context, in input) (Found, error) {
+	return Found{}, fmt.Errorf("%s cannot be a source: %s; look for the same videos in a feed or on PeerTube",
+		in.page.Hostname(), cmp.Or(links.Closed(in.page), "it has no open way to read posts"))
+}
+
+func (f finder) bluesky(ctx context.Context, in input) (Found, error) {
+	actor, ok := in.blueskyActor()
+	switch {
+	case !ok:
+		return Found{}, errors.New("that Bluesky page belongs to no account; paste a profile's address or a handle")
+	case actor == "":
+		return Found{Address: Address{Bluesky, actor.URL(), true}, Title: "Bluesky", NeedsLogin: true}, nil
+	}
+	did, title, err := actor.Resolve(ctx, f.env)
+	if err != nil {
+		return Found{}, err
+	}
+	found := Found{Address: Address{Bluesky, did.URL(), f.home}, Title: title}
+	if f.home {
+		found.Note = "Without a login it gives the followed accounts' own videos; log in to add their reposts and links."
+	}
+	return found, nil
+}
+
+func (f finder) vimeo(_ context.Context, in input) (Found, error) {
+	page, err := in.vimeoPage(f.home)
+	if err != nil {
+		return Found{}, err
+	}
+	return Found{
+		Address: Address{Vimeo, page.URL(), page.Name() == ""}, Title: cmp.Or(page.Name(), "Vimeo"), NeedsLogin: true,
+		Note: "Vimeo gives files only of your own videos, and only on a paid plan; others are listed but cannot be fetched.",
+	}, nil
+}
+
+func (f finder) facebook(_ context.Context, in input) (Found, error) {
+	page, err := in.facebookPage(f.home)
+	if err != nil {
+		return Found{}, err
+	}
+	return Found{
+		Address: Address{Facebook, page.URL(), page == ""}, Title: cmp.Or(string(page), "Facebook"), NeedsLogin: true,
+		Note: "Facebook does not give the news feed, only your own posts and videos and those of Pages that you run.",
+	}, nil
+}

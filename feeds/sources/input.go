@@ -1,0 +1,133 @@
+package sources
+
+import (
+	"cmp"
+	"errors"
+	"net/url"
+	"path"
+	"strings"
+	"unicode"
+
+	"rbhorst/feeds/bluesky"
+	"rbhorst/feeds/facebook"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/internal/web"
+	"rbhorst/feeds/vimeo"
+)
+
+var errUnreadable = errors.New("that is neither a web address nor a handle; paste one such as " +
+	"https://example.org/feed.xml, @name@example.org or @name.bsky.social")
+
+// An input is what was pasted, as far as its form tells. It has an actor, a user or a page.
+type input struct {
+	actor bluesky.Actor
+	user  string // of user@host
+	host  string
+	page  *url.URL
+	bare  bool // the page was a host name alone, which may be a Bluesky handle too
+}
+
+func parse(pasted string) (input, error) {
+	text := strings.Trim(strings.TrimSpace(pasted), `<>"'`)
+	// Apps wrap a copied handle in marks of writing direction.
+	text = strings.TrimFunc(text, func(r rune) bool { return unicode.Is(unicode.Cf, r) })
+	if rest, ok := strings.CutPrefix(text, "at://"); ok {
+		name, _, _ := strings.Cut(rest, "/")
+		text = name
+		if !strings.HasPrefix(name, "did:") {
+			text = "@" + name
+		}
+	}
+	user, host, both := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(text, "acct:"), "@"), "@")
+	switch {
+	case both && web.IsName(user, "_.-") && isHost(host):
+		return input{user: user, host: strings.ToLower(host)}, nil
+	case strings.HasPrefix(text, "did:"), strings.HasPrefix(text, "@"):
+		if actor := bluesky.ParseActor(text); actor != "" {
+			return input{actor: actor}, nil
+		}
+		return input{}, errUnreadable
+	}
+	return parsePage(text)
+}
+
+func isHost(s string) bool {
+	return web.IsName(s, ".-:") && tidy.Parse("https://"+s) != nil
+}
+
+func parsePage(text string) (input, error) {
+	location := text
+	switch scheme, rest, _ := strings.Cut(text, ":"); strings.ToLower(scheme) {
+	case "http", "https":
+	case "feed", "pcast", "podcast", "itpc":
+		if location = rest; strings.HasPrefix(rest, "//") {
+			location = "https:" + rest
+		}
+	default:
+		host, _, _ := strings.Cut(text, "/")
+		host, _, _ = strings.Cut(host, "?")
+		// A lone word is a slip, and an @ would send what precedes it as a password.
+		if !strings.ContainsAny(host, ".:") || strings.Contains(host, "@") || strings.HasSuffix(host, ":") {
+			return input{}, errUnreadable
+		}
+		location = "https://" + text
+	}
+	page := tidy.Parse(location)
+	if page == nil || strings.ContainsFunc(location, unicode.IsSpace) {
+		return input{}, errUnreadable
+	}
+	page.Fragment, page.RawFragment = "", ""
+	if tidy.Parse(page.String()) == nil { // escaping has made it too long
+		return input{}, errUnreadable
+	}
+	return input{page: page, bare: text == page.Host}, nil
+}
+
+func (in input) on(domains ...string) bool {
+	return in.page != nil && web.Within(in.page, domains...)
+}
+
+func (in input) isServer() bool {
+	return in.page != nil && strings.Trim(in.page.Path, "/") == "" && in.page.RawQuery == "" && in.page.User == nil
+}
+
+// namesFeed reports whether the page can only be meant as a feed.
+func (in input) namesFeed() bool {
+	switch strings.ToLower(path.Ext(in.page.Path)) {
+	case ".rss", ".atom", ".xml", ".rdf", ".json":
+		return true
+	}
+	return in.page.User != nil || path.Base(in.page.Path) == "rss"
+}
+
+// pageUnder returns the page, or for user@host the one that a server keeps under prefix.
+func (in input) pageUnder(prefix string) *url.URL {
+	return cmp.Or(in.page, &url.URL{Scheme: "https", Host: in.host, Path: prefix + in.user})
+}
+
+// blueskyActor returns "" and true for the site itself.
+func (in input) blueskyActor() (bluesky.Actor, bool) {
+	actor := in.actor
+	switch {
+	case in.on("bsky.app"), in.on("bsky.social") && strings.Count(in.page.Host, ".") == 1:
+		actor = bluesky.ActorAt(in.page)
+		return actor, actor != "" || in.isServer()
+	case in.isServer():
+		actor = bluesky.ParseActor(in.page.Host)
+	}
+	return actor, actor != ""
+}
+
+func (in input) vimeoPage(home bool) (vimeo.Page, error) {
+	if err := checkNamed(in.on("vimeo.com"), "Vimeo page"); err != nil || home {
+		return vimeo.Page{}, err
+	}
+	return vimeo.PageAt(in.page)
+}
+
+func (in input) facebookPage(home bool) (facebook.Page, error) {
+	if err := checkNamed(in.on("facebook.com", "fb.com"), "Facebook page"); err != nil || home {
+		return "", err
+	}
+	return facebook.PageAt(in.page)
+}

@@ -1,0 +1,118 @@
+package sources
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/internal/links"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/internal/web"
+	"rbhorst/feeds/peertube"
+	"rbhorst/feeds/syndication"
+)
+
+const (
+	maxPage       = 512 << 10 // a feed's title and a page's links to feeds come early
+	maxCandidates = 3
+)
+
+var errNoFeed = errors.New("is not a feed and links to none; look on the site for an RSS, Atom or podcast address")
+
+// A document is the start of what is at an address.
+type document struct {
+	text        []byte
+	base        *url.URL
+	contentType string
+}
+
+func (f finder) download(ctx context.Context, location string) (document, error) {
+	resp, err := web.New(f.env).Send(ctx, web.Call{URL: location, Header: http.Header{
+		"Accept": {"application/rss+xml, application/atom+xml, application/feed+json, text/html;q=0.9, */*;q=0.8"},
+	}})
+	if err != nil {
+		return document{}, err
+	}
+	defer resp.Body.Close()
+	if err := web.Check(resp); err != nil {
+		return document{}, fmt.Errorf("%w; check the address in a browser", err)
+	}
+	text, err := io.ReadAll(io.LimitReader(resp.Body, maxPage))
+	if err != nil {
+		return document{}, fmt.Errorf("%s broke off its reply: %w", resp.Request.URL.Host, err)
+	}
+	return document{text, resp.Request.URL, resp.Header.Get("Content-Type")}, nil
+}
+
+// feed keeps the address that was asked for, as where it redirects to may not last.
+func (d document) feed(location string) (Found, error) {
+	posts, files := 0, 0
+	reading, err := syndication.Parse(bytes.NewReader(d.text), d.base, d.contentType, func(post feeds.Post) {
+		posts++
+		files += len(post.Files)
+	})
+	if cut := len(d.text) == maxPage; err != nil && (!cut || errors.Is(err, syndication.ErrNotAFeed)) {
+		return Found{}, err
+	}
+	found := Found{Address: Address{Kind: Feed, URL: location}, Title: tidy.Text(reading.Title)}
+	if posts > 0 && files == 0 {
+		found.Note = "Its recent items have no media files, so only their links to videos can be followed."
+	}
+	return found, nil
+}
+
+// webPage identifies a feed, a page that links to one, or a server's front page.
+func (f finder) webPage(ctx context.Context, in input) (Found, error) {
+	location := in.page.String()
+	page, err := f.download(ctx, location)
+	if err != nil {
+		return Found{}, err
+	}
+	if found, err := page.feed(location); !errors.Is(err, syndication.ErrNotAFeed) {
+		return found, err
+	}
+	if links.Closed(page.base) != "" { // a shortened link
+		return closed(ctx, input{page: page.base})
+	}
+	candidates := syndication.Discover(bytes.NewReader(page.text), page.base)
+	switch {
+	case !in.isServer():
+	case len(candidates) == 0:
+		if found, err := f.server(ctx, in); !errors.Is(err, errNoServer) {
+			return found, err
+		}
+	case bytes.Contains(page.text, []byte(`content="PeerTube"`)): // it links to a feed of all its videos
+		if found, err := f.peertube(ctx, peertube.Channel{Server: web.Origin(in.page)}); !wrongGuess(err) {
+			return found, err
+		}
+	}
+	err = fmt.Errorf("the page at %s %w", in.page.Host, errNoFeed)
+	for _, candidate := range candidates[:min(len(candidates), maxCandidates)] {
+		found, failed := f.linkedFeed(ctx, candidate)
+		if failed == nil {
+			return found, nil
+		}
+		err = fmt.Errorf("the feed that the page links to cannot be read: %w", failed)
+	}
+	return Found{}, err
+}
+
+func (f finder) linkedFeed(ctx context.Context, location string) (Found, error) {
+	in, err := parsePage(location)
+	if err != nil {
+		return Found{}, errors.New("its address is malformed")
+	}
+	if links.Closed(in.page) != "" {
+		return closed(ctx, in)
+	}
+	linked, err := f.download(ctx, in.page.String())
+	if err != nil {
+		return Found{}, err
+	}
+	return linked.feed(in.page.String())
+}

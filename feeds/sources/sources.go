@@ -1,0 +1,182 @@
+// Package sources works out which service an address belongs to, and opens it.
+package sources
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"rbhorst/feeds"
+	"rbhorst/feeds/bluesky"
+	"rbhorst/feeds/facebook"
+	"rbhorst/feeds/internal/links"
+	"rbhorst/feeds/internal/login"
+	"rbhorst/feeds/internal/tidy"
+	"rbhorst/feeds/mastodon"
+	"rbhorst/feeds/peertube"
+	"rbhorst/feeds/syndication"
+	"rbhorst/feeds/vimeo"
+)
+
+// A Kind is a service.
+type Kind string
+
+// The kinds. Auto leaves it to the first reading to find out.
+const (
+	Auto     Kind = "auto"
+	Feed     Kind = "feed"
+	Mastodon Kind = "mastodon"
+	Bluesky  Kind = "bluesky"
+	PeerTube Kind = "peertube"
+	Vimeo    Kind = "vimeo"
+	Facebook Kind = "facebook"
+)
+
+// Kinds returns all of them.
+func Kinds() []Kind {
+	return []Kind{Auto, Feed, Mastodon, Bluesky, PeerTube, Vimeo, Facebook}
+}
+
+// An Address is what the config file keeps of a source.
+type Address struct {
+	Kind Kind
+	URL  string
+	// Home asks for the account's own timeline or subscriptions, rather than one
+	// profile's or channel's posts.
+	Home bool
+}
+
+// Found is what [Identify] has learnt.
+type Found struct {
+	Address
+	Title      string
+	NeedsLogin bool
+	Note       string // a sentence for the owner, such as what the service cannot give
+}
+
+// A Prompter is the owner, during a login.
+type Prompter = feeds.Prompter
+
+// Open returns the source at an address, without any I/O. Each of its posts has either
+// files or a refusal. If the address is unfit, every reading says so.
+func Open(env feeds.Env, address Address) feeds.Source {
+	if address.Kind == Auto || address.Kind == "" {
+		return links.Follow(env, &unidentified{env: env, pasted: address})
+	}
+	return links.Follow(env, open(env, address))
+}
+
+func open(env feeds.Env, address Address) feeds.Source {
+	service, err := serviceAt(env, address)
+	if err != nil {
+		return unfit{err}
+	}
+	return service.source
+}
+
+type unfit struct{ err error }
+
+func (u unfit) Read(context.Context, feeds.Cursor, func(feeds.Post)) (feeds.Reading, error) {
+	return feeds.Reading{}, u.err
+}
+
+// A service is what can be done with an address of a known kind.
+type service struct {
+	source feeds.Source
+	login  func(context.Context, Prompter) error // nil if there is nothing to log in to
+}
+
+func serviceAt(env feeds.Env, address Address) (service, error) {
+	in, err := parse(address.URL)
+	if err != nil {
+		return service{}, err
+	}
+	var s service
+	switch address.Kind {
+	case Feed:
+		if in.page == nil {
+			return s, errors.New("a feed's address is a URL, not a handle")
+		}
+		s.source = syndication.New(env, in.page.String())
+	case Mastodon:
+		profile := mastodon.ProfileAt(in.pageUnder("/@"))
+		if address.Home || in.isServer() {
+			profile = mastodon.Profile{Server: profile.Server}
+			s.login = func(ctx context.Context, p Prompter) error { return mastodon.Login(ctx, env, profile.Server, p) }
+		}
+		s.source, err = mastodon.New(env, profile), checkNamed(in.actor == "" && (profile.Name != "" || s.login != nil), "Mastodon profile")
+	case PeerTube:
+		channel := peertube.ChannelAt(in.pageUnder("/c/"))
+		if address.Home || in.isServer() {
+			channel = peertube.Channel{Server: channel.Server}
+			s.login = func(ctx context.Context, p Prompter) error { return peertube.Login(ctx, env, channel.Server, p) }
+		}
+		s.source, err = peertube.New(env, channel), checkNamed(in.actor == "" && (channel.Name != "" || s.login != nil), "PeerTube channel")
+	case Bluesky:
+		actor, ok := in.blueskyActor()
+		if address.Home || actor == "" {
+			s.login = func(ctx context.Context, p Prompter) error { return bluesky.Login(ctx, env, actor, p) }
+		}
+		s.source, err = bluesky.New(env, actor, address.Home), checkNamed(ok, "Bluesky profile")
+	case Vimeo:
+		var page vimeo.Page
+		page, err = in.vimeoPage(address.Home)
+		s = service{vimeo.New(env, page), func(ctx context.Context, p Prompter) error { return vimeo.Login(ctx, env, p) }}
+	case Facebook:
+		var page facebook.Page
+		page, err = in.facebookPage(address.Home)
+		s = service{facebook.New(env, page), func(ctx context.Context, p Prompter) error { return facebook.Login(ctx, env, p) }}
+	default:
+		err = fmt.Errorf("%q is no kind of source; use one of %v", tidy.Text(string(address.Kind)), Kinds())
+	}
+	return s, err
+}
+
+func checkNamed(ok bool, what string) error {
+	if ok {
+		return nil
+	}
+	return fmt.Errorf("the address is not that of a %s; correct it, or set the kind to %s", what, Auto)
+}
+
+// Login asks the owner for what the service needs, tries it, and saves the resulting
+// tokens through env.Vault. It never saves a password.
+func Login(ctx context.Context, env feeds.Env, address Address, p Prompter) error {
+	if address.Kind == Auto || address.Kind == "" {
+		found, err := Identify(ctx, env, address.URL, address.Home)
+		if err != nil {
+			return err
+		}
+		address = found.Address
+	}
+	service, err := serviceAt(env, address)
+	if err != nil {
+		return err
+	}
+	if service.login == nil {
+		return errors.New("this source is read without a login; only a home timeline or subscriptions take one")
+	}
+	return service.login(ctx, p)
+}
+
+// Logout revokes the saved tokens, where there are any. They go to the server that issued
+// them, wherever the address points by now. The caller deletes them.
+func Logout(ctx context.Context, env feeds.Env, _ Address) error {
+	saved, err := login.Saved(env)
+	switch saved.Service {
+	case mastodon.Service:
+		err = mastodon.Logout(ctx, env, saved)
+	case bluesky.Service:
+		err = bluesky.Logout(ctx, env, saved)
+	case peertube.Service:
+		err = peertube.Logout(ctx, env, saved)
+	case vimeo.Service:
+		err = vimeo.Logout(ctx, env, saved)
+	case facebook.Service:
+		err = facebook.Logout(ctx, env, saved)
+	}
+	if err != nil {
+		return fmt.Errorf("the tokens could not be revoked, so withdraw them in the service's settings: %w", err)
+	}
+	return nil
+}
