@@ -1,5 +1,6 @@
 // Package agent is the running router: it wires the cache to the network, the
-// firewall, the neighbours and the control socket. Any number of agents can run in one process.
+// firewall, the neighbours, the feeds and the control socket. Any number of agents
+// can run in one process.
 package agent
 
 import (
@@ -16,10 +17,12 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/clock"
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/proxy"
 	"rbhorst/cache"
 	"rbhorst/overlay"
@@ -44,6 +47,7 @@ type agent struct {
 
 	cache     *cache.Cache
 	overlay   *overlay.Overlay
+	prefetch  *prefetch.Controller
 	dialer    *origin.Dialer
 	server    *proxy.Server
 	keeper    *intercept.Keeper
@@ -81,15 +85,28 @@ func Run(ctx context.Context, options Options) (err error) {
 	a.dialer = &origin.Dialer{Lookup: lookup, Internal: func(addr netip.Addr) bool {
 		return devices.Snapshot().Internal(addr, a.config.Load().Intercept.Devices)
 	}}
-	a.cache = cache.New(first.Cache, cache.Environment{Now: time.Now, Built: a.Built, Lookup: lookup, Log: a.Log, Origin: a.dialer.Once})
+	a.cache = cache.New(first.Cache, cache.Environment{
+		Now: time.Now, Built: a.Built, Lookup: lookup, Log: a.Log, Origin: a.dialer.Once,
+		Viewed: func(v cache.View) { a.prefetch.Viewed(v) },
+	})
+	a.dialer.Relayed = a.cache.CountPassed
 	defer func() { err = errors.Join(err, a.cache.Close()) }()
 
+	site := network.Site{Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Intercept.Devices }}
 	a.overlay = overlay.New(overlay.Environment{
-		Cache: a.cache, StateDir: first.StateDir, Lookup: lookup, Now: time.Now, Built: a.Built, Log: a.Log,
-		Network: network.Site{Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Intercept.Devices }},
-		Client:  &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
+		Cache: a.cache, StateDir: first.StateDir, Lookup: lookup, Now: time.Now, Built: a.Built, Log: a.Log, Network: site,
+		Client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
 	})
 	defer a.overlay.Close()
+
+	a.prefetch = prefetch.New(prefetch.Environment{
+		Cache: a.fetcher(), Neighbourhood: a.overlay, Open: a.openFeed, Now: time.Now, Built: a.Built, Log: a.Log,
+		Zone: func() *time.Location { return clock.Zone(os.Getenv("TZ"), os.DirFS("/")) },
+		Delivered: func() int64 {
+			counters := a.cache.Counters() // for clients of the proxy, which may be on the router itself
+			return site.Delivered() + counters.Delivered() - counters.FromCache
+		},
+	})
 
 	a.server = &proxy.Server{
 		Cache: a.cache, Dialer: a.dialer, Log: a.Log, Allowed: a.allowed,
@@ -108,7 +125,9 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 
-	commands := &http.Server{Handler: api.Handler(a, a.overlay), ReadHeaderTimeout: time.Minute}
+	defer inBackground(ctx, a.prefetch.Run)()
+
+	commands := &http.Server{Handler: api.Handler(a, a.overlay, a.prefetch), ReadHeaderTimeout: time.Minute}
 	go func() { _ = commands.Serve(control) }() // it ends only by Close
 	defer commands.Close()
 
@@ -127,12 +146,24 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 }
 
-// stopServer does not wait long for a connection that is stuck on a dead disk.
+// inBackground starts work, and returns the way to stop it.
+func inBackground(ctx context.Context, work func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var working sync.WaitGroup
+	working.Go(func() { work(ctx) })
+	return func() { cancel(); briefly(working.Wait) }
+}
+
 func (a *agent) stopServer(stop context.CancelFunc) {
 	a.listeners.closeAll()
 	stop()
+	briefly(a.server.Wait)
+}
+
+// briefly does not wait long for what is stuck on a dead disk.
+func briefly(wait func()) {
 	stopped := make(chan struct{})
-	go func() { a.server.Wait(); close(stopped) }()
+	go func() { wait(); close(stopped) }()
 	select {
 	case <-stopped:
 	case <-time.After(2 * time.Second):

@@ -2,13 +2,11 @@ package agent
 
 import (
 	"context"
-	"net/http"
 	"os"
 	"time"
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
-	"rbhorst/agent/internal/origin"
 	"rbhorst/cache"
 )
 
@@ -19,7 +17,7 @@ func (a *agent) Status() api.Status {
 		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
 		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
 		Intercept: a.keeper.Status(), Overlay: a.overlay.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
-		Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
+		Prefetch: a.prefetch.Status(), Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
 	}
 	if refusal := a.refusal.Load(); refusal != nil {
 		s.ReloadError = (*refusal).Error()
@@ -50,13 +48,7 @@ func (a *agent) ReloadNow(ctx context.Context) error {
 // Fetch implements [api.Agent]. Whoever can open the socket is on the router, and
 // so may reach any address.
 func (a *agent) Fetch(ctx context.Context, req api.FetchRequest, progress func(stored, size int64)) (cache.Title, error) {
-	line := &origin.Line{Dialer: a.dialer}
-	defer line.Close()
-	return a.cache.Fetch(ctx, cache.Job{
-		URL: req.URL, Pin: req.Pin, Local: true, Progress: progress,
-		Header: http.Header{"User-Agent": {"rbhorst/" + a.Version}, "Accept": {"*/*"}},
-		Origin: func(r *cache.Request) cache.Source { return origin.For(line, r) },
-	})
+	return a.fetcher().Fetch(ctx, cache.Job{URL: req.URL, Pin: req.Pin, Local: true, Taste: a.prefetch.Taste(), Progress: progress})
 }
 
 // Each implements [api.Agent].

@@ -62,6 +62,7 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 		a.Log.Warn(warning)
 	}
 	a.cache.Configure(next.Cache)
+	a.prefetch.Configure(next.Prefetch)
 	for _, l := range opened {
 		if l.intercepts {
 			a.server.ServeIntercepted(ctx, l.socket)

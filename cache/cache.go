@@ -6,6 +6,9 @@
 // the open replies that viewers share (viewer.go, fill.go). [Cache.Fetch] takes
 // the same path with nobody watching.
 //
+// The files of an HLS or DASH stream are one title. Reading a manifest tells the cache
+// which they are (manifests.go), and a head holds them together (heads.go).
+//
 // With a [Neighbourhood], other routers bring what a viewer is about to need
 // (swarm.go), and take what this one holds (offer.go).
 //
@@ -49,21 +52,26 @@ type Environment struct {
 	// Origin returns a Source for a request that no client waits for. Only a cache
 	// with neighbours needs it, to check their bytes.
 	Origin func(*Request) Source
+	// Viewed, if set, is told of each title that the household watches. It must not block.
+	Viewed func(View)
 }
 
 // A Cache is safe for concurrent use.
 type Cache struct {
-	now     func() time.Time
-	config  atomic.Pointer[Config]
-	names   *names.Checker
-	meter   meter
-	disk    *disk
-	fills   fills
-	misses  misses
-	swarms  swarms
-	auditor auditor
-	vouched *lru.Cache[voucher, struct{}]
-	buffers sync.Pool // of *[readSize]byte
+	now       func() time.Time
+	config    atomic.Pointer[Config]
+	names     *names.Checker
+	meter     meter
+	disk      *disk
+	fills     fills
+	misses    misses
+	swarms    swarms
+	auditor   auditor
+	reels     reels
+	audience  audience
+	redirects *lru.Cache[store.ID, redirect] // by where they lead
+	vouched   *lru.Cache[voucher, struct{}]
+	buffers   sync.Pool // of *[readSize]byte
 }
 
 // New returns a running cache. It cannot fail: for as long as the disk is
@@ -75,7 +83,10 @@ func New(config Config, env Environment) *Cache {
 	c.misses.init()
 	c.swarms.init()
 	c.auditor.init(env.Origin)
-	c.vouched, _ = lru.New[voucher, struct{}](maxVouchers) // fails only for a size below one
+	c.reels.init()
+	c.audience.init(env.Viewed)
+	c.redirects, _ = lru.New[store.ID, redirect](maxWitnessed) // as below
+	c.vouched, _ = lru.New[voucher, struct{}](maxVouchers)     // fails only for a size below one
 	c.buffers.New = func() any { return new([readSize]byte) }
 	c.disk = watchDisk(&c.config, &c.meter, env)
 	c.now = c.disk.now
@@ -91,6 +102,7 @@ func (c *Cache) Configure(config Config) {
 // Close saves the counters and leaves the disk ready for a quick start.
 func (c *Cache) Close() error {
 	c.Join(nil)
+	c.reels.close()
 	return c.disk.close()
 }
 

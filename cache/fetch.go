@@ -1,159 +1,150 @@
 package cache
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"io"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/playlist"
 	"rbhorst/cache/internal/store"
 )
 
-const maxRedirects = 10
+// A Taste chooses among a stream's renditions.
+type Taste = playlist.Taste
 
-var errLive = errors.New("it is a live playlist, which changes every few seconds")
-
-// A Job is a file to fetch.
+// A Job is a title to fetch.
 type Job struct {
 	URL    string
 	Header http.Header
 	Local  bool // as in Request
-	Pin    bool
+	// LocalHost is a host whose files count as Local, whatever the others do.
+	LocalHost string
+	Pin       bool
+	Taste     Taste
+	// MaxSize, unless zero, ends the fetch of a larger title with a [SizeError].
+	MaxSize int64
+	// Unhurried fetches look for neighbours first, and put up with slow ones.
+	Unhurried bool
 
-	// Origin returns the Source for the URL, and for each that it redirects to.
+	// Origin returns the Source for the URL, and for each other that it leads to.
 	Origin func(*Request) Source
 	// Progress, if set, is told often how many bytes are stored. The total is -1
-	// while it is unknown.
+	// while it is unknown, and for a stream it is an estimate.
 	Progress func(stored, total int64)
+	// Took, if set, is told of the bytes that cross the line. It may block, to set
+	// the pace, and its error ends the fetch.
+	Took func(n int64) error
 }
 
-// Fetch stores a whole file, of any type, under the URL that its redirects end
-// at. It returns when the file is on the disk, or with the reason why it is not.
+// A SizeError says that a title is larger than its Job allows.
+type SizeError struct{ AtLeast int64 }
+
+func (SizeError) Error() string { return "it is larger than the room that is left for it" }
+
+// A fetcher is one Job under way. download.go gets each file, and streams.go finds
+// those of a stream.
+type fetcher struct {
+	Job
+	cache *Cache
+
+	finished int64 // bytes of the files that are done
+	expected int64 // of a whole stream; zero if unknown
+	brought  int64
+	halted   error // by Took or MaxSize
+	// unshared counts down the files for which neighbours are not waited for, after
+	// one that they did not have.
+	unshared int
+}
+
+// Fetch stores a whole title: a file of any type, under the URL that its redirects end
+// at, or one rendition of an HLS or DASH stream. It returns when that is on the disk, or
+// with the reason why it is not and what there is of it.
 func (c *Cache) Fetch(ctx context.Context, job Job) (Title, error) {
-	first, err := url.Parse(job.URL)
-	if err != nil || first.Host == "" || first.Scheme != "http" && first.Scheme != "https" {
-		return Title{}, errors.New("not a web address: it must start with http:// or https://")
+	f := &fetcher{Job: job, cache: c}
+	got, err := f.download(ctx, wish{url: job.URL, span: byterange.Whole(-1)})
+	defer got.release()
+	title := got.object
+	if err == nil && got.manifest != nil {
+		title, err = f.stream(ctx, got)
+		defer release(title)
 	}
-	if first.User != nil {
-		return Title{}, errors.New("files behind a password are not cached: leave out the part before the @")
+	if title == nil {
+		return Title{Brought: f.brought}, err
 	}
-
-	var partial *store.Object // what the last try left
-	defer func() { release(partial) }()
-	for futile, reached := 0, int64(0); ; {
-		reply, err := c.follow(ctx, job, first)
-		if err != nil {
-			return Title{}, err
-		}
-		v := reply.viewer
-		if partial != nil {
-			carryOver(partial, v.object)
-			partial.Release()
-		}
-		partial = v.object
-		partial.Retain()
-		err = v.fetchAll(job)
-		if futile++; v.rest.Start-reached >= minProgress {
-			futile, reached = 0, v.rest.Start
-		}
-		reply.Close()
-
-		// A signed URL may have expired, and the first one gives out another.
-		_, refused := errors.AsType[statusError](err)
-		if again := refused || errors.Is(err, errChanged); !again || futile >= maxFutile {
-			return titleOf(store.Listing{Object: partial, Stored: v.rest.Start, Used: c.now(), Pinned: partial.Pinned()}), err
-		}
+	if err == nil {
+		err = f.settle(got.store, title)
 	}
+	t, listErr := titleOf(title.Listing())
+	t.Brought, t.Complete = f.brought, t.Complete || err == nil
+	return t, errors.Join(err, listErr)
 }
 
-// follow returns the reply at the end of a URL's redirects, if it is stored.
-func (c *Cache) follow(ctx context.Context, job Job, u *url.URL) (*Reply, error) {
-	for hop := range maxRedirects + 1 {
-		req := &Request{Method: http.MethodGet, Scheme: u.Scheme, Host: u.Host, Target: u.RequestURI(), Header: job.Header, Local: job.Local}
-		req.Origin = job.Origin(req)
-		x, err := c.begin(req)
-		if err != nil {
-			return nil, err
-		}
-		if x.fetching = true; hop > 0 {
-			x.alias = job.URL
-		}
-		reply, err := x.serve(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if reply.Status == http.StatusOK && reply.viewer != nil {
-			return reply, nil
-		}
-		reply.Close()
-
-		location := reply.Header.Get("Location")
-		if reply.Status/100 != 3 || location == "" {
-			return nil, cmp.Or[error](reply.refusal, statusError(reply.Status))
-		}
-		if u, err = u.Parse(location); err != nil || u.Scheme != "http" && u.Scheme != "https" {
-			return nil, fmt.Errorf("the origin redirects to %q, which is not a web address", location)
-		}
-	}
-	return nil, fmt.Errorf("the origin redirects more than %d times", maxRedirects)
-}
-
-func (v *viewer) fetchAll(job Job) error {
-	ctx, stop := context.WithCancel(v.ctx)
-	defer stop()
-	v.ctx = ctx
-	v.progress = func() {
-		if v.alone || v.unsaved {
-			stop() // the bytes would go nowhere
-		} else if job.Progress != nil {
-			job.Progress(v.rest.Start, v.object.Entry().Length)
-		}
-	}
-	_, err := v.writeTo(io.Discard)
-	switch {
-	case errors.Is(v.saveErr, store.ErrFull):
-		return errNoRoom
-	case v.unsaved || v.alone:
-		return cmp.Or(v.saveErr, err, errors.New("the origin stopped allowing the file to be stored"))
-	case err != nil:
-		return err
-	case v.object.Entry().Live:
-		return errLive
-	}
-	if v.seat != nil && !v.seat.swarm.digestHolds(v.ctx) {
-		return cmp.Or(v.ctx.Err(), errRetracted)
-	}
-	if job.Pin {
-		if err := v.object.Pin(true); err != nil {
+func (f *fetcher) settle(s *store.Store, title *store.Object) error {
+	if f.Pin {
+		whole := wholeOf(title)
+		defer whole.Release()
+		if err := whole.Pin(true); err != nil {
 			return err
 		}
 	}
-	return v.store.Sync()
+	return s.Sync()
 }
 
-// carryOver moves the start of a file to the object for its newly signed URL.
-// Only the query may differ, or one origin could put bytes under another's name.
-func carryOver(from, to *store.Object) {
-	oldPath, _, _ := strings.Cut(from.Entry().URL, "?")
-	newPath, _, _ := strings.Cut(to.Entry().URL, "?")
-	if from == to || from.Complete() {
-		return
-	}
-	// A neighbour's signature holds for one URL only.
-	if oldPath == newPath && from.Signers(byterange.Whole(-1)) == nil && from.Entry().SameVersion(to.Entry()) && (to.Entry().Gated || !from.Entry().Gated) {
-		stored, buffer := &storedReader{object: from}, make([]byte, readSize)
-		for {
-			n, err := stored.Read(buffer)
-			if err != nil || to.Write(buffer[:n], stored.offset-int64(n)) != nil {
-				break
-			}
+// Measure returns about how many bytes Fetch would store, or -1 if the origin does not
+// say. It gets manifests and nothing else. Its error is one that Fetch would end with.
+func (c *Cache) Measure(ctx context.Context, job Job) (int64, error) {
+	f := &fetcher{Job: job, cache: c}
+	first := wish{url: job.URL, span: byterange.Whole(-1)}
+	if !playlist.Named("", job.URL) {
+		reply, x, err := f.follow(ctx, http.MethodHead, first, f.Header)
+		if err != nil {
+			return 0, err
 		}
-		to.Seal(to.StoredUntil(byterange.Whole(to.Entry().Length)))
+		reply.Close()
+		if reply.Status != http.StatusOK {
+			return -1, nil // signed URLs are often good for GET alone
+		}
+		if !playlist.Named(mediaTypeOf(reply), x.key.url) {
+			return lengthOf(reply), nil
+		}
 	}
-	from.Discard()
+	root, err := f.download(ctx, first)
+	defer root.release()
+	if err != nil || root.manifest == nil {
+		return f.finished, err
+	}
+	tracks, err := f.chooseTracks(ctx, root, root.rootPlace())
+	defer releaseTracks(tracks)
+	return estimate(tracks), err
+}
+
+func mediaTypeOf(reply *Reply) string {
+	kind, _, _ := strings.Cut(reply.Header.Get("Content-Type"), ";")
+	return strings.ToLower(strings.TrimSpace(kind))
+}
+
+func lengthOf(reply *Reply) int64 {
+	if reply.Kind == Composed {
+		return reply.Length
+	}
+	length, err := strconv.ParseInt(reply.Header.Get("Content-Length"), 10, 64)
+	if err != nil || length <= 0 {
+		return -1
+	}
+	return length
+}
+
+func parseWebAddress(location string) (*url.URL, error) {
+	u, err := url.Parse(location)
+	switch {
+	case err != nil || !isWeb(u):
+		return nil, errors.New("not a web address: it must start with http:// or https://")
+	case u.User != nil:
+		return nil, errors.New("files behind a password are not cached: leave out the part before the @")
+	}
+	return u, nil
 }

@@ -122,7 +122,8 @@ func (f *fill) finish() {
 		return
 	}
 	if playlist.Finished(&storedReader{object: o}, o.Entry().Header.Get("Content-Encoding")) {
-		o.Update(func(e rules.Entry) *rules.Entry { e.Live = false; return &e })
+		o.Update(func(e rules.Entry) *rules.Entry { e.Live, e.Playlist = false, true; return &e })
+		f.opener.learn(o)
 	} else {
 		o.Discard()
 	}

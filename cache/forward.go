@@ -117,7 +117,7 @@ func (x *exchange) keep(ctx context.Context, a *answer) (*store.Object, byterang
 	if err != nil {
 		return nil, span, err
 	}
-	e.URL, e.Alias, e.Family = x.key.url, x.alias, rand.Text()
+	e.URL, e.Alias, e.Fetched, e.Family = x.key.url, x.alias, x.fetching, rand.Text()
 	e.From, e.Internal, e.Unframed = a.response.From, a.response.Internal, a.response.Unframed && e.Length < 0
 	e.Live = e.Status == http.StatusOK && playlist.Named(e.MediaType(), e.URL)
 	if err := x.worthKeeping(a, e, span); err != nil {
@@ -149,7 +149,7 @@ func (x *exchange) keep(ctx context.Context, a *answer) (*store.Object, byterang
 func (x *exchange) renew(o *store.Object, a *answer) {
 	o.Update(func(e rules.Entry) *rules.Entry {
 		e.Internal = e.Internal || a.response.Internal
-		if x.alias != "" {
+		if e.Fetched = e.Fetched || x.fetching; x.alias != "" {
 			e.Alias = x.alias
 		}
 		return e.Renewed(a.Exchange)

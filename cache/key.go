@@ -86,6 +86,17 @@ func newKey(scheme, authority, target string, hostRules []HostRule) (key, bool) 
 	return k, true
 }
 
+// keyOf is newKey for a whole URL.
+func keyOf(location string, hostRules []HostRule) (key, bool) {
+	u, err := url.Parse(location)
+	if err != nil || !isWeb(u) {
+		return key{}, false
+	}
+	return newKey(u.Scheme, u.Host, u.RequestURI(), hostRules)
+}
+
+func isWeb(u *url.URL) bool { return u.Host != "" && (u.Scheme == "http" || u.Scheme == "https") }
+
 func splitAuthority(scheme, authority string) (host string, port uint16, ok bool) {
 	host, port = strings.ToLower(authority), defaultPort(scheme)
 	if i := strings.LastIndexByte(host, ':'); i > strings.LastIndexByte(host, ']') {

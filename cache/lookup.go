@@ -5,7 +5,7 @@ import (
 	"crypto/rand"
 	"net/http"
 	"net/netip"
-	"net/url"
+	"strings"
 
 	"rbhorst/cache/internal/names"
 	"rbhorst/cache/internal/rules"
@@ -20,6 +20,7 @@ type voucher struct {
 	addr      netip.Addr
 	validator string
 	length    int64
+	variant   string
 }
 
 // lookup returns the stored copy that the client may use, held, or nil. A
@@ -98,7 +99,12 @@ func (x *exchange) mayBorrow(ctx context.Context, trusted *store.Object) bool {
 	if e.Gated || e.Live || e.Invalid || !e.Joinable() || x.Method != http.MethodGet || !x.covered(trusted) {
 		return false
 	}
-	v := voucher{x.key.id(), x.Dialed.Addr(), e.Validator, e.Length}
+	return x.vouchesFor(ctx, e)
+}
+
+// vouchesFor reports whether the request's server gives e's validator and length for it.
+func (x *exchange) vouchesFor(ctx context.Context, e *rules.Entry) bool {
+	v := voucher{x.key.id(), x.Dialed.Addr(), e.Validator, e.Length, e.VariantOf(x.Header)}
 	if _, known := x.cache.vouched.Get(v); known && e.Fresh(x.Header, x.cache.now()) {
 		return true
 	}
@@ -106,17 +112,28 @@ func (x *exchange) mayBorrow(ctx context.Context, trusted *store.Object) bool {
 		return false
 	}
 	a, ok := x.probe(ctx, e)
-	if ok && !a.Gates() && a.Shareable() == nil {
+	if !ok {
+		return false
+	}
+	remember := !a.Gates() && a.Shareable() == nil
+	for name, values := range a.Reply {
+		// A copy that was stored for another variant lacks this client's permissions.
+		if v.variant != e.Variant && strings.HasPrefix(name, "Access-Control-") {
+			x.grant(name, values)
+			remember = false
+		}
+	}
+	if remember {
 		x.cache.vouched.Add(v, struct{}{})
 	}
-	return ok
+	return true
 }
 
 // Invalidate tells the cache that the origin accepted a request that may have
 // changed its URL, and those that the reply points to (RFC 9111, section 4.4).
 func (c *Cache) Invalidate(ctx context.Context, req *Request, reply http.Header) {
 	targets := []string{req.Target}
-	if base, err := url.Parse(req.Scheme + "://" + req.Host + req.Target); err == nil {
+	if base, err := req.location(); err == nil {
 		for _, name := range [...]string{"Location", "Content-Location"} {
 			if u, err := base.Parse(reply.Get(name)); err == nil && reply[name] != nil && u.Host == base.Host {
 				targets = append(targets, u.RequestURI())

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
+	"net/url"
 )
 
 // A Request is a GET or HEAD from a client.
@@ -23,6 +24,10 @@ type Request struct {
 	Local bool
 
 	Origin Source
+}
+
+func (r *Request) location() (*url.URL, error) {
+	return url.Parse(r.Scheme + "://" + r.Host + r.Target)
 }
 
 // A Source is a place to get one URL from. A request's Source is called by one

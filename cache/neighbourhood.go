@@ -3,19 +3,29 @@ package cache
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"io"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
 
 	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/rules"
 	"rbhorst/cache/internal/store"
 )
 
 // A Name is a hash of a URL. Whoever knows it may ask neighbours for the file.
 type Name = store.ID
+
+// A File is how neighbours speak of a file: by its own Name, or for part of a stream,
+// by the stream's Name and a tag.
+type File struct {
+	Title Name
+	Part  uint64 // the start of the part's own Name; zero for the Title itself
+}
+
+func tagOf(name Name) uint64 { return binary.BigEndian.Uint64(name[:]) }
 
 // A Version is a hash of a URL and of what tells its contents apart.
 type Version [sha256.Size]byte
@@ -31,11 +41,9 @@ type Span = byterange.Span
 type Neighbourhood interface {
 	// Find reports each near router that holds some of a file, from any goroutine,
 	// and returns when there are no more. The zero Version asks for any.
-	Find(ctx context.Context, name Name, version Version, found func(Offer))
-	// Announce says that the cache has a block of a file to offer.
+	Find(ctx context.Context, file File, version Version, found func(Offer))
+	// Announce says that the cache has a block of a title to offer.
 	Announce(Name)
-	// Viewed says that a device was sent part of a file whose URL may be published.
-	Viewed(url string, sent, size int64)
 
 	// Standing says what a signer's word is worth.
 	Standing(Signer) Standing
@@ -57,6 +65,7 @@ const (
 type Holding struct {
 	Version Version
 	Blocks  []Span // runs of whole blocks
+	Parts   int    // if the file is a stream's manifest, how many files of that stream it has
 
 	// A fresh copy describes itself to a router that cannot reach the origin.
 	Description *Description
@@ -91,11 +100,7 @@ type Offer struct {
 
 // NameOf returns the Name of a URL, or false if it is not a web address.
 func NameOf(location string) (Name, bool) {
-	u, err := url.Parse(location)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" {
-		return Name{}, false
-	}
-	k, ok := newKey(u.Scheme, u.Host, u.RequestURI(), nil)
+	k, ok := keyOf(location, nil)
 	return k.id(), ok
 }
 
@@ -105,10 +110,35 @@ func (c *Config) shares(o *store.Object) bool {
 	return e.Public() && e.Wanted(c.SharedTypes) && o.ID() == store.IDOf(e.URL) && !c.ruleForURL(e.URL).NeverShare
 }
 
-// Publishes reports whether the owner lets a URL be listed as watched.
-func (c *Cache) Publishes(location string) bool {
+// sharesTitle reports whether neighbours may hear of the stream that a head describes.
+func (c *Config) sharesTitle(head *rules.Entry) bool {
+	return head.Title != nil && head.Title.Public && !c.ruleForURL(head.URL).NeverShare
+}
+
+// fileOf names an object that is shared. Parts of a stream that is not, go by their
+// own names.
+func (c *Config) fileOf(o *store.Object) File {
+	head := o.Head()
+	defer release(head)
+	if title := Name(o.Entry().Part.Title); head != nil && title != o.ID() && c.sharesTitle(head.Entry()) {
+		return File{title, tagOf(o.ID())}
+	}
+	return File{Title: o.ID()}
+}
+
+// file is fileOf for a request that has no object yet.
+func (x *exchange) file() File {
+	if p := x.place; p != nil && x.config.sharesTitle(p.head) {
+		return File{Name(p.Title), tagOf(x.key.id())}
+	}
+	return File{Title: x.key.id()}
+}
+
+// Publishes reports whether a URL may be listed as watched: by a rule of the owner's,
+// or because it is known to be no secret.
+func (c *Cache) Publishes(location string, noSecret bool) bool {
 	rule := c.config.Load().ruleForURL(location)
-	return rule.Publish && !rule.NeverShare
+	return (rule.Publish || noSecret) && !rule.NeverShare
 }
 
 func (c *Config) ruleForURL(location string) HostRule {
@@ -119,13 +149,8 @@ func (c *Config) ruleForURL(location string) HostRule {
 }
 
 func (c *Cache) announce(o *store.Object) {
-	if m := c.swarms.current(); m != nil && c.config.Load().shares(o) && o.WholeBlocks(1) != nil {
-		m.Announce(o.ID())
-	}
-}
-
-func (v *viewer) noteView(sent int64) {
-	if m, e := v.cache.swarms.current(), v.object.Entry(); m != nil && !v.fetching && v.cache.Publishes(e.URL) && v.config.shares(v.object) {
-		m.Viewed(e.URL, sent, e.Length)
+	// A manifest says nothing of whether the stream's files will be shared.
+	if m, config := c.swarms.current(), c.config.Load(); m != nil && config.shares(o) && !o.Entry().Playlist && o.WholeBlocks(1) != nil {
+		m.Announce(config.fileOf(o).Title)
 	}
 }

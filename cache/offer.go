@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 
 	"rbhorst/cache/internal/byterange"
@@ -22,42 +23,57 @@ const MaxRuns = 256
 var (
 	ErrNotShared    = errors.New("the file is not here, or not for neighbours")
 	ErrOtherVersion = errors.New("another version of the file is here")
+	errNoPart       = errors.New("that file of the stream is not here, or not for neighbours")
 	errNoBlock      = errors.New("that is not part of a stored block")
 )
 
-// shared returns the object that neighbours may have under a name, held.
-func (c *Cache) shared(name Name, version Version) (*store.Object, error) {
+// shared returns the object that neighbours may have as a file, held, and how many
+// parts its title has.
+func (c *Cache) shared(file File, version Version) (_ *store.Object, parts int, err error) {
 	s, err := c.disk.store()
 	if err != nil {
-		return nil, err
+		return nil, 0, err
+	}
+	config, name, absent := c.config.Load(), file.Title, ErrNotShared
+	if head, err := s.Get(store.HeadID(rules.TitleName(name))); err == nil {
+		defer head.Release()
+		if members := head.Members(); config.sharesTitle(head.Entry()) {
+			parts, absent = len(members), errNoPart
+			if i := slices.IndexFunc(members, func(m store.Member) bool { return tagOf(m.ID) == file.Part }); i >= 0 {
+				name = members[i].ID
+			}
+		}
+	}
+	if file.Part != 0 && tagOf(name) != file.Part {
+		return nil, 0, errNoPart
 	}
 	o, err := s.Get(name)
 	switch {
 	case errors.Is(err, store.ErrNotFound):
-		return nil, ErrNotShared
+		return nil, 0, absent
 	case err != nil:
-		return nil, err
-	case !c.config.Load().shares(o):
-		err = ErrNotShared
+		return nil, 0, err
+	case !config.shares(o):
+		err = absent
 	case version != Version{} && version != o.Entry().Version():
 		err = ErrOtherVersion
 	default:
-		return o, nil
+		return o, parts, nil
 	}
 	o.Release()
-	return nil, err
+	return nil, 0, err
 }
 
 // Holding says what a neighbour can have of a file. For the zero Version it is
 // of whichever is stored, with its Description if it is fresh.
-func (c *Cache) Holding(name Name, version Version) (Holding, error) {
-	o, err := c.shared(name, version)
+func (c *Cache) Holding(file File, version Version) (Holding, error) {
+	o, parts, err := c.shared(file, version)
 	if err != nil {
 		return Holding{}, err
 	}
 	defer o.Release()
 	e := o.Entry()
-	h := Holding{Version: e.Version(), Blocks: o.WholeBlocks(MaxRuns)}
+	h := Holding{Version: e.Version(), Blocks: o.WholeBlocks(MaxRuns), Parts: parts}
 	if version == (Version{}) && e.Fresh(http.Header{}, c.now()) {
 		age, _ := e.Age(c.now())
 		h.Description = &Description{e.Length, e.Validator, rules.OfContent(e.Header), age, e.Lifetime}
@@ -69,8 +85,8 @@ func (c *Cache) Holding(name Name, version Version) (Holding, error) {
 // block. The block is hashed first. If it came from the origin, key signs it;
 // otherwise it goes with the signature that it came with. It does not count as a
 // use: what the household keeps is not up to its neighbours.
-func (c *Cache) Send(name Name, version Version, span Span, key ed25519.PrivateKey) (io.ReadCloser, error) {
-	o, err := c.shared(name, version)
+func (c *Cache) Send(file File, version Version, span Span, key ed25519.PrivateKey) (io.ReadCloser, error) {
+	o, _, err := c.shared(file, version)
 	if err != nil {
 		return nil, err
 	}
@@ -129,7 +145,7 @@ func (c *Cache) prove(o *store.Object, block Span, key ed25519.PrivateKey) (stor
 	return section, p, err
 }
 
-// Review drops every block whose signer is banned, and reports each file that is
+// Review drops every block whose signer is banned, and reports each title that is
 // left for neighbours.
 func (c *Cache) Review(ctx context.Context, banned func(Signer) bool, report func(name Name, used time.Time)) error {
 	s, err := c.disk.store()
@@ -144,7 +160,10 @@ func (c *Cache) Review(ctx context.Context, banned func(Signer) bool, report fun
 				}
 			}
 		}
-		if c.config.Load().shares(l.Object) && l.WholeBlocks(1) != nil {
+		switch config, e := c.config.Load(), l.Entry(); {
+		case config.sharesTitle(e) && e.Title.Offered:
+			report(store.IDOf(e.URL), l.Used)
+		case config.shares(l.Object) && !e.Playlist && l.WholeBlocks(1) != nil && config.fileOf(l.Object).Part == 0:
 			report(l.ID(), l.Used)
 		}
 		return nil

@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/http"
 	"net/netip"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -74,7 +75,7 @@ func TestReview(t *testing.T) {
 			err := home.cache.Review(t.Context(), func(s cache.Signer) bool { return s == banned },
 				func(name cache.Name, _ time.Time) { names = append(names, name) })
 			home.restart()
-			if err != nil || len(names) != 1 || names[0] != filmName() || home.blocks() != want {
+			if err != nil || len(names) != 1 || names[0] != filmName().Title || home.blocks() != want {
 				t.Errorf("it reports %x and offers %s, want %s: %v", names, home.blocks(), want, err)
 			}
 		}
@@ -117,7 +118,7 @@ func TestOnlyPublicMediaIsSpokenOf(t *testing.T) {
 			r.cache.Review(t.Context(), func(cache.Signer) bool { return false }, func(cache.Name, time.Time) { reported = true })
 			_, err := r.signerOf(0)
 			for what, happened := range map[string]bool{
-				"looked up": r.finds.Load() > 0, "announced": r.announcements.Load() > 0, "listed as watched": r.views.Load() > 0,
+				"looked up": r.finds.Load() > 0, "announced": r.announcements.Load() > 0, "listed as watched": slices.ContainsFunc(r.views, func(v cache.View) bool { return v.Public && r.cache.Publishes(v.URL, false) }),
 				"offered": r.blocks() != "not shared", "sent": err == nil, "reported": reported,
 			} {
 				if happened != (name == "public") {

@@ -68,12 +68,11 @@ func (x *exchange) composeFor(v *viewer, outcome status) *Reply {
 	span, code := x.span(e)
 	r := &Reply{Kind: Composed, Status: code, Header: maps.Clone(e.Header), Length: e.Length, CacheStatus: outcome.String(), viewer: v}
 	v.aim(span)
+	x.learn(v.object)
 
 	age, _ := e.Age(x.cache.now())
 	r.Header.Set("Age", strconv.FormatInt(int64(age/time.Second), 10))
-	if x.cookies != nil {
-		r.Header["Set-Cookie"] = x.cookies
-	}
+	maps.Copy(r.Header, x.granted)
 	switch code {
 	case http.StatusPartialContent:
 		r.Length = span.Len()

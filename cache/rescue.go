@@ -58,7 +58,7 @@ func (x *exchange) newRescue(ctx context.Context) *rescue {
 			if verdict == names.Denied || x.knownUnshared() {
 				return
 			}
-			m.Find(r.over, x.key.id(), Version{}, func(offer Offer) {
+			m.Find(r.over, x.file(), Version{}, func(offer Offer) {
 				if e := x.entryFrom(&offer); e != nil && m.Standing(offer.Router) == Trusted {
 					if verdict == names.Confirmed { // or any server of the device's choice could add to the copy
 						e.From = x.Dialed.Addr()

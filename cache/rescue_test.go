@@ -42,7 +42,7 @@ func TestNeighbourStandsIn(t *testing.T) {
 	})
 	inBubble(t, "though it describes no header", func(t *testing.T) {
 		home, _ := cutOff(t)
-		home.cache.Join(finder{home, func(ctx context.Context, name cache.Name, version cache.Version, found func(cache.Offer)) {
+		home.cache.Join(finder{home, func(ctx context.Context, name cache.File, version cache.Version, found func(cache.Offer)) {
 			home.Find(ctx, name, version, func(offer cache.Offer) {
 				if offer.Description != nil {
 					offer.Description.Header = nil
@@ -57,10 +57,10 @@ func TestNeighbourStandsIn(t *testing.T) {
 // A finder is a router with another way to search.
 type finder struct {
 	*router
-	find func(context.Context, cache.Name, cache.Version, func(cache.Offer))
+	find func(context.Context, cache.File, cache.Version, func(cache.Offer))
 }
 
-func (f finder) Find(ctx context.Context, name cache.Name, version cache.Version, found func(cache.Offer)) {
+func (f finder) Find(ctx context.Context, name cache.File, version cache.Version, found func(cache.Offer)) {
 	f.find(ctx, name, version, found)
 }
 
@@ -127,7 +127,7 @@ func TestStandInLendsNoAuthorityToTheDevicesServer(t *testing.T) {
 func TestJoinEndsTheSearchForAStandIn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		home := newRouter(t, down)
-		home.cache.Join(finder{home, func(ctx context.Context, _ cache.Name, _ cache.Version, _ func(cache.Offer)) {
+		home.cache.Join(finder{home, func(ctx context.Context, _ cache.File, _ cache.Version, _ func(cache.Offer)) {
 			home.busy.Add(1)
 			defer home.busy.Add(-1)
 			<-ctx.Done()

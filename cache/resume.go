@@ -111,7 +111,7 @@ func (v *viewer) open(final bool) error {
 		return err
 	}
 
-	v.cookies = a.Reply["Set-Cookie"]
+	v.grant("Set-Cookie", a.Reply["Set-Cookie"])
 	v.cleared = trusted
 	keep := trusted && !v.alone && !unmeasured && a.Shareable() == nil
 	if keep {
@@ -150,6 +150,7 @@ func (v *viewer) skipSent() (io.ReadCloser, byterange.Span, error) {
 		again.SetSeed(sent.Seed())
 		n, err := io.CopyN(&again, a.response.Body, v.rest.Start)
 		v.cache.meter.fetched.Add(n)
+		v.pulled += n
 		same = err == nil && again.Sum64() == sent.Sum64()
 	}
 	if !same {

@@ -49,6 +49,7 @@ type rig struct {
 
 	mu    sync.Mutex
 	asked []http.Header
+	views []cache.View
 }
 
 func trustedAddr() netip.Addr { return netip.MustParseAddr("198.51.100.1") }
@@ -76,6 +77,11 @@ func (r *rig) start() {
 	r.cache = cache.New(r.config, cache.Environment{
 		Now: r.now, Built: built, Log: slog.New(slog.DiscardHandler),
 		Origin: func(req *cache.Request) cache.Source { return source{r, req} },
+		Viewed: func(v cache.View) {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.views = append(r.views, v)
+		},
 		Lookup: func(context.Context, string) ([]netip.Addr, error) {
 			if r.dnsDown.Load() {
 				return nil, errors.New("no DNS")
@@ -230,11 +236,15 @@ func (r *rig) request(target string, headers ...string) *cache.Request {
 	return req
 }
 
-func (r *rig) fetch(target string) (cache.Title, error) {
-	return r.cache.Fetch(r.t.Context(), cache.Job{
+func (r *rig) job(target string) cache.Job {
+	return cache.Job{
 		URL: "http://video.test" + target, Header: http.Header{},
 		Origin: func(req *cache.Request) cache.Source { return source{r, req} },
-	})
+	}
+}
+
+func (r *rig) fetch(target string) (cache.Title, error) {
+	return r.cache.Fetch(r.t.Context(), r.job(target))
 }
 
 type result struct {

@@ -20,6 +20,11 @@ const (
 	// topSpeed is enough for any video.
 	assumedSpeed = 1 << 20
 	topSpeed     = 7 << 20
+
+	// A fetch in no hurry stays with neighbours that deliver this speed together,
+	// and lets them run only so far ahead of its own pace.
+	unhurriedSpeed = 48 << 10
+	unhurriedAhead = 4 << 20
 )
 
 // A seat is a viewer's place in a swarm.
@@ -28,6 +33,7 @@ type seat struct {
 	asker      *Request // to repeat for a spot check; nil if the origin is down
 	needs      Standing // of a signer
 	originDown bool
+	unhurried  bool
 
 	// Guarded by the swarm's lock.
 	rest       Span
@@ -40,7 +46,8 @@ type seat struct {
 }
 
 func (s *swarm) seat(v *viewer) *seat {
-	seat := &seat{swarm: s, needs: Checked, originDown: v.standIn != nil, rest: v.rest, slack: patience}
+	seat := &seat{swarm: s, needs: Checked, originDown: v.standIn != nil, unhurried: v.unhurried, rest: v.rest}
+	seat.slack = seat.patience()
 	if seat.originDown || s.object.Entry().Rescued || v.Scheme == "https" && !s.hasDigest {
 		seat.needs = Trusted
 	}
@@ -75,9 +82,20 @@ func (seat *seat) leave() {
 
 func (seat *seat) is(other *seat) bool { return seat == other }
 
+func (seat *seat) patience() time.Duration {
+	if seat.unhurried {
+		return claimSilence
+	}
+	return patience
+}
+
 // window ends with a block, as claims do.
 func (seat *seat) window() Span {
-	return Span{Start: seat.rest.Start, End: min(seat.rest.End, seat.rest.Start-seat.rest.Start%store.BlockSize+readAhead)}
+	ahead := int64(readAhead)
+	if seat.unhurried {
+		ahead = unhurriedAhead
+	}
+	return Span{Start: seat.rest.Start, End: min(seat.rest.End, seat.rest.Start-seat.rest.Start%store.BlockSize+ahead)}
 }
 
 func (seat *seat) beginTrial(at int64) {
@@ -128,7 +146,7 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	missing := v.firstGap() == v.rest.Start // under the lock, or a wake could be missed
-	seat.slack = min(patience, seat.slack+s.allowance(v.rest.Start-seat.rest.Start))
+	seat.slack = min(seat.patience(), seat.slack+seat.allowance(v.rest.Start-seat.rest.Start))
 	seat.letDown = seat.letDown && seat.rest.Start == v.rest.Start
 	if seat.rest = v.rest; v.alone {
 		seat.rest.End = seat.rest.Start
@@ -146,22 +164,24 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 	case c.rest.Start+minRun < v.rest.Start:
 		return nil, 0 // it has yet to catch up
 	}
-	if limit = min(seat.slack, patience-time.Since(c.heard)); limit > 0 {
+	if limit = min(seat.slack, seat.patience()-time.Since(c.heard)); limit > 0 {
 		return s.changed, limit
 	}
 	s.dismiss(c.helper)
-	seat.slack, seat.letDown = patience, true
+	seat.slack, seat.letDown = seat.patience(), true
 	seat.beginTrial(v.rest.Start)
 	return nil, 0
 }
 
 // allowance returns how long a viewer may wait for n bytes. Claims may share one
 // bottleneck, so each owes only its part of the speed.
-func (s *swarm) allowance(n int64) time.Duration {
-	speed := float64(assumedSpeed)
-	if s.originTime >= originTrial/2 || s.originBytes >= minRun {
+func (seat *seat) allowance(n int64) time.Duration {
+	s, speed := seat.swarm, float64(assumedSpeed)
+	if seat.unhurried {
+		speed = 2 * unhurriedSpeed
+	} else if s.originTime >= originTrial/2 || s.originBytes >= minRun {
 		speed = min(topSpeed, float64(s.originBytes+1)/s.originTime.Seconds())
 	}
 	seconds := 2 * float64(n) * float64(max(len(s.claims), 1)) / speed
-	return time.Duration(min(seconds, patience.Seconds()) * float64(time.Second))
+	return time.Duration(min(seconds, seat.patience().Seconds()) * float64(time.Second))
 }

@@ -42,11 +42,13 @@ type exchange struct {
 	fetching bool   // nobody is watching, and the file is wanted whatever its type
 	alias    string // the URL that a fetch began with
 
-	cookies    []string // set by the origin in answer to this very client
-	gotPartial bool     // the origin has shown that it serves ranges
-	answered   bool     // the reply's head is settled
-	rescue     *rescue  // set once the origin is asked, if neighbours may stand in for it
-	standIn    *Offer   // set if one does
+	place *place // of the file in a title, if a manifest has named it
+
+	granted    http.Header // what the origin said to this very client, such as its cookies
+	gotPartial bool        // the origin has shown that it serves ranges
+	answered   bool        // the reply's head is settled
+	rescue     *rescue     // set once the origin is asked, if neighbours may stand in for it
+	standIn    *Offer      // set if one does
 }
 
 // Serve answers a request. It fails only if the origin does, with the error of
@@ -56,7 +58,12 @@ func (c *Cache) Serve(ctx context.Context, req *Request) (*Reply, error) {
 	if err != nil {
 		return bypass(ctx, req, err)
 	}
-	return x.serve(ctx)
+	x.place = c.reels.find(x.key.id())
+	reply, err := x.serve(ctx)
+	if err == nil {
+		x.witness(ctx, reply)
+	}
+	return reply, err
 }
 
 // serve turns to the neighbours if the origin cannot be reached.
@@ -106,7 +113,10 @@ func (x *exchange) answer(ctx context.Context) (*Reply, error) {
 		answered := x.cache.misses.join(ctx, x)
 		defer answered()
 		release(o)
-		o, borrowed = x.lookup(ctx)
+		if o, borrowed = x.lookup(ctx); o == nil {
+			o = x.twin(ctx)
+			borrowed = o != nil
+		}
 	}
 	defer release(o)
 
@@ -220,7 +230,7 @@ func (x *exchange) revalidate(ctx context.Context, o *store.Object) (*Reply, err
 }
 
 func (x *exchange) confirmed(ctx context.Context, o *store.Object, a *answer) *Reply {
-	x.cookies = a.Reply["Set-Cookie"]
+	x.grant("Set-Cookie", a.Reply["Set-Cookie"])
 	switch {
 	case a.Shareable() != nil && a.Request["Authorization"] == nil && !rules.NoStore(a.Request):
 		doubt(o) // the origin no longer wants it shared
@@ -243,6 +253,15 @@ func (x *exchange) probe(ctx context.Context, e *rules.Entry) (*answer, bool) {
 	a.response.discard()
 	offered, _, err := a.Describe()
 	return a, err == nil && e.SameVersion(offered)
+}
+
+func (x *exchange) grant(name string, values []string) {
+	if x.granted == nil {
+		x.granted = http.Header{}
+	}
+	if x.granted[name] = values; values == nil {
+		delete(x.granted, name)
+	}
 }
 
 func (x *exchange) headerFor(span byterange.Span) http.Header {

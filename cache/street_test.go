@@ -33,8 +33,8 @@ type router struct {
 	*rig
 	key ed25519.PrivateKey
 
-	finds, announcements, views atomic.Int64
-	busy                        atomic.Int64 // searches and transfers that have not ended
+	finds, announcements atomic.Int64
+	busy                 atomic.Int64 // searches and transfers that have not ended
 
 	standings sync.Map // by Signer; the others are Checked
 	links     sync.Map // of *link
@@ -117,7 +117,6 @@ func (r *router) trust(other *router) { r.standings.Store(other.id(), cache.Trus
 func (r *router) bans(other *router) bool { return r.Standing(other.id()) == cache.Banned }
 
 func (r *router) Announce(cache.Name)             { r.announcements.Add(1) }
-func (r *router) Viewed(string, int64, int64)     { r.views.Add(1) }
 func (r *router) Ban(whom cache.Signer, _ string) { r.standings.Store(whom, cache.Banned) }
 
 func (r *router) Standing(signer cache.Signer) cache.Standing {
@@ -128,7 +127,7 @@ func (r *router) Standing(signer cache.Signer) cache.Standing {
 }
 
 // Find reports the lowest tier first, as near routers answer first.
-func (r *router) Find(_ context.Context, name cache.Name, version cache.Version, found func(cache.Offer)) {
+func (r *router) Find(_ context.Context, name cache.File, version cache.Version, found func(cache.Offer)) {
 	r.finds.Add(1)
 	for tier := range 2 {
 		for key := range r.links.Range {
@@ -265,9 +264,9 @@ func (v *viewing) is(t *testing.T, want []byte) *viewing {
 	return v
 }
 
-func filmName() cache.Name {
+func filmName() cache.File {
 	name, _ := cache.NameOf("http://video.test" + film)
-	return name
+	return cache.File{Title: name}
 }
 
 // blocks returns what r offers of the film.

@@ -18,6 +18,9 @@ const (
 	firstRetry = 2 * time.Second
 	lastRetry  = 5 * time.Minute
 
+	// searchPatience is how long a fetch in no hurry waits for a first offer.
+	searchPatience = 5 * time.Second
+
 	planEvery  = 100 * time.Millisecond
 	maxStrikes = 2
 )
@@ -33,6 +36,9 @@ type swarm struct {
 	version Version
 	ctx     context.Context
 	stop    context.CancelFunc
+
+	searched  context.Context // ends with the first offer, or the first search
+	endSearch context.CancelFunc
 
 	hasDigest bool
 	digest    digestCheck
@@ -65,6 +71,7 @@ func newSwarm(c *Cache, m *membership, o *store.Object) *swarm {
 	h, _ := o.Entry().Digest()
 	s.hasDigest = h != nil
 	s.ctx, s.stop = context.WithCancel(m.ctx)
+	s.searched, s.endSearch = context.WithCancel(s.ctx)
 	return s
 }
 
@@ -106,8 +113,10 @@ func (s *swarm) end() bool {
 }
 
 func (s *swarm) search() {
+	file := s.cache.config.Load().fileOf(s.object)
 	for pause := firstRetry; ; pause = min(2*pause, lastRetry) {
-		s.world.Find(s.ctx, s.object.ID(), s.version, s.consider)
+		s.world.Find(s.ctx, file, s.version, s.consider)
+		s.endSearch()
 		for due := true; due; due = !s.wantsMore() {
 			select {
 			case <-s.ctx.Done():
@@ -116,6 +125,20 @@ func (s *swarm) search() {
 			}
 		}
 	}
+}
+
+func (s *swarm) awaitSearch(ctx context.Context) {
+	select {
+	case <-s.searched.Done():
+	case <-ctx.Done():
+	case <-time.After(searchPatience):
+	}
+}
+
+func (s *swarm) hasHelpers() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.helpers) > 0
 }
 
 func (s *swarm) wantsMore() bool {
@@ -132,6 +155,7 @@ func (s *swarm) consider(offer Offer) {
 	defer s.mu.Unlock()
 	s.enlist(&offer)
 	s.plan()
+	s.endSearch()
 }
 
 func (s *swarm) enlist(offer *Offer) {
@@ -183,6 +207,17 @@ func (s *swarm) deliver(n int64) int64 {
 	s.cache.meter.fromNeighbours.Add(line)
 	s.cache.meter.fromLink.Add(link)
 	return line + link
+}
+
+// collect settles, for a fetch that has the swarm to itself, what neighbours have sent.
+func (s *swarm) collect() (overLine, overLink int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.seats) == 1 {
+		overLine, overLink = s.overLine, s.overLink
+		s.settleAccounts()
+	}
+	return overLine, overLink
 }
 
 func (s *swarm) settleAccounts() {

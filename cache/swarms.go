@@ -94,7 +94,7 @@ func (v *viewer) worthASwarm() bool {
 		return true // it is the swarm that checks the finished file
 	}
 	return (v.gotPartial || e.ServesRanges() && (!v.ranged || v.fill == nil || v.Header["If-Range"] != nil)) &&
-		e.Length-v.firstGap() >= minWorthAsking
+		(v.unhurried || e.Length-v.firstGap() >= minWorthAsking)
 }
 
 // bring reports whether a neighbour is ready to send the first missing byte of span.

@@ -2,31 +2,15 @@ package cache
 
 import (
 	"context"
-	"net/url"
+	"errors"
+	"slices"
 	"strings"
-	"time"
 
+	"rbhorst/cache/internal/rules"
 	"rbhorst/cache/internal/store"
 )
 
-// A Title is a stored file as its owner sees it.
-type Title struct {
-	URL      string    `json:"url"`
-	Alias    string    `json:"alias,omitempty"` // the URL whose redirects led a fetch to it
-	Type     string    `json:"type"`
-	Size     int64     `json:"size_bytes"` // -1 while unknown
-	Stored   int64     `json:"stored_bytes"`
-	Complete bool      `json:"complete"`
-	Pinned   bool      `json:"pinned"`
-	Gated    bool      `json:"gated"`
-	OnlyFor  string    `json:"only_for,omitempty"` // the one address that it answers for
-	LastUsed time.Time `json:"last_used"`
-
-	// Damaged is how many bytes Verify found changed, and dropped.
-	Damaged int64 `json:"damaged_bytes,omitempty"`
-}
-
-// A Selection picks titles by their URL or alias. A final "*" stands for any
+// A Selection picks titles by their URL or alias, or that of one of their files. A final "*" stands for any
 // ending, so "*" alone is every title.
 type Selection []string
 
@@ -44,42 +28,124 @@ const (
 
 // Each applies an action to the selected titles and reports each, in no useful
 // order, with the indexes of the items that selected it. Memory use does not
-// depend on their number.
+// depend on the number of files.
 func (c *Cache) Each(ctx context.Context, selection Selection, action Action, report func(t Title, selectedBy []int) error) error {
 	s, err := c.disk.store()
 	if err != nil {
 		return err
 	}
 	patterns := selection.asKeys(c.config.Load().Hosts)
-	return s.Walk(ctx, func(l store.Listing) (err error) {
-		var selectedBy []int
-		for i, pattern := range patterns {
-			if e := l.Entry(); selects(pattern, e.URL) || selects(pattern, e.Alias) || selects(selection[i], e.Alias) {
-				selectedBy = append(selectedBy, i)
-			}
+	reported := map[Name]bool{} // streams, which each of their files leads to
+	return s.Walk(ctx, func(l store.Listing) error {
+		if e := l.Entry(); e.Title != nil && e.Title.Tracks == nil {
+			return nil // a redirect is listed as its file
 		}
-		if selectedBy == nil {
+		whole := wholeOf(l.Object)
+		defer whole.Release()
+		selectedBy := selection.selecting(patterns, l.Entry(), whole.Entry())
+		if selectedBy == nil || reported[whole.ID()] {
 			return nil
 		}
-		var verdict store.Verdict
-		switch action {
-		case List:
-		case Remove:
-			err = l.Remove()
-		case Pin, Unpin:
-			l.Pinned = action == Pin
-			err = l.Pin(l.Pinned)
-		case Verify:
-			verdict, err = l.Verify(ctx)
-			l.Stored -= verdict.Damaged
+		if isStream(whole) {
+			reported[whole.ID()], l = true, whole.Listing()
 		}
+		t, err := act(ctx, action, l, whole)
 		if err != nil {
 			return err
 		}
-		t := titleOf(l)
-		t.Damaged = verdict.Damaged
 		return report(t, selectedBy)
 	})
+}
+
+// wholeOf returns o's head, or else o, held.
+func wholeOf(o *store.Object) *store.Object {
+	if head := o.Head(); head != nil {
+		return head
+	}
+	o.Retain()
+	return o
+}
+
+func isStream(o *store.Object) bool { return o.Entry().Title != nil && o.Entry().Title.Tracks != nil }
+
+// act applies an action to a title that is listed as l.
+func act(ctx context.Context, action Action, l store.Listing, whole *store.Object) (t Title, err error) {
+	var damaged int64
+	verify := func(o *store.Object, _ rules.Slot) error {
+		verdict, err := o.Verify(ctx)
+		damaged += verdict.Damaged
+		return err
+	}
+	switch action {
+	case Pin, Unpin:
+		l.Pinned = action == Pin
+		err = whole.Pin(l.Pinned)
+	case Verify:
+		err = errors.Join(verify(l.Object, rules.Slot{}), l.EachPart(verify))
+	case List, Remove:
+	}
+	if err == nil {
+		t, err = titleOf(l)
+	}
+	if t.Damaged = damaged; err == nil && action == Remove {
+		err = whole.Remove()
+	}
+	return t, err
+}
+
+// Holds reports whether a title that was fetched to its end is still there.
+func (c *Cache) Holds(name Name) (holds bool, err error) {
+	err = c.withTitle(name, func(o *store.Object) error {
+		holds = o.Complete() && (o.Entry().Title == nil || o.Entry().Title.Whole)
+		return nil
+	})
+	return holds, err
+}
+
+// Keep makes a title the last to be evicted.
+func (c *Cache) Keep(name Name) error {
+	return c.withTitle(name, func(o *store.Object) error { o.Touch(); return nil })
+}
+
+// Drop removes a title, unless it is pinned.
+func (c *Cache) Drop(name Name) error {
+	return c.withTitle(name, func(o *store.Object) error {
+		// A file that has become part of a stream is no longer one caller's to drop.
+		whole := wholeOf(o)
+		defer whole.Release()
+		if o.Pinned() || whole != o && isStream(whole) {
+			return nil
+		}
+		return whole.Remove()
+	})
+}
+
+// withTitle does nothing for a title that is not there.
+func (c *Cache) withTitle(name Name, work func(*store.Object) error) error {
+	s, err := c.disk.store()
+	if err != nil {
+		return err
+	}
+	o, err := s.Get(name)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer o.Release()
+	return work(o)
+}
+
+// selecting returns the indexes of the items that select any of the entries.
+func (s Selection) selecting(patterns []string, entries ...*rules.Entry) (indexes []int) {
+	for i, pattern := range patterns {
+		if slices.ContainsFunc(entries, func(e *rules.Entry) bool {
+			return selects(pattern, e.URL) || selects(pattern, e.Alias) || selects(s[i], e.Alias)
+		}) {
+			indexes = append(indexes, i)
+		}
+	}
+	return indexes
 }
 
 // asKeys spells each URL as it is stored.
@@ -90,10 +156,8 @@ func (s Selection) asKeys(hostRules []HostRule) []string {
 			item = "http://" + item
 		}
 		keys[i] = item
-		if u, err := url.Parse(item); err == nil && !strings.HasSuffix(item, "*") {
-			if k, ok := newKey(u.Scheme, u.Host, u.RequestURI(), hostRules); ok {
-				keys[i] = k.url
-			}
+		if k, ok := keyOf(item, hostRules); ok && !strings.HasSuffix(item, "*") {
+			keys[i] = k.url
 		}
 	}
 	return keys
@@ -102,16 +166,4 @@ func (s Selection) asKeys(hostRules []HostRule) []string {
 func selects(pattern, location string) bool {
 	prefix, open := strings.CutSuffix(pattern, "*")
 	return location != "" && (location == pattern || open && strings.HasPrefix(location, prefix))
-}
-
-func titleOf(l store.Listing) Title {
-	e := l.Entry()
-	t := Title{
-		URL: e.URL, Alias: e.Alias, Type: e.MediaType(), Size: e.Length, Stored: l.Stored,
-		Complete: l.Complete(), Pinned: l.Pinned, Gated: e.Gated, LastUsed: l.Used.UTC().Truncate(time.Millisecond),
-	}
-	if e.Unconfirmed {
-		t.OnlyFor = e.From.String()
-	}
-	return t
 }

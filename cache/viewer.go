@@ -28,12 +28,15 @@ type viewer struct {
 	alone     bool // it uses neither the disk nor others' fills
 	impatient bool // it waits for no more answers to others' requests
 
+	unhurried bool // nobody waits for it, so it can wait for neighbours
+
 	sentSigned  bool  // some of what it sent is a neighbour's
 	retractions int32 // of the object, when it last looked
 
 	seat     *seat // in the object's swarm, if neighbours may help
 	resume   resumption
 	progress func() // called after every step
+	pulled   int64  // bytes that it has read from the origin
 	unsaved  bool   // it has read bytes that were not stored
 	saveErr  error  // why, if the disk was the reason
 }
@@ -111,7 +114,10 @@ func (v *viewer) writeTo(w io.Writer) (sent int64, err error) {
 	}
 	start := v.rest.Start
 	defer func() { v.noteView(sent) }()
-	v.cache.swarms.admit(v)
+	v.takePlace(v.object)
+	if v.cache.swarms.admit(v); v.seat != nil && v.unhurried {
+		v.seat.swarm.awaitSearch(v.ctx)
+	}
 	for err == nil && v.rest.Len() > 0 {
 		if v.seat == nil || !v.awaitNeighbours() {
 			err = v.advance(w)
@@ -212,6 +218,7 @@ func (v *viewer) sendFromFill(w io.Writer) error {
 		v.seat.swarm.timeOrigin(len(p), time.Since(began))
 	}
 	got := byterange.Span{Start: f.rest.Start, End: f.rest.Start + int64(len(p))}
+	v.pulled += got.Len()
 	last := errors.Is(readErr, io.EOF)
 	saved := f.save(p, last)
 	if last && f.rest.End == byterange.Unbounded {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/cache/durable"
 	"rbhorst/overlay/internal/keys"
 )
 
@@ -34,7 +35,7 @@ type bans struct {
 }
 
 func loadBans(state *os.Root) (*bans, error) {
-	saved, err := readJSON[map[ID]ban](state, bansFile)
+	saved, err := durable.ReadJSON[map[ID]ban](state, bansFile)
 	if err != nil {
 		return nil, fmt.Errorf("%s cannot be read (%w): mend it, or delete it to lift every ban", filepath.Join(state.Name(), bansFile), err)
 	}
@@ -85,7 +86,7 @@ func (b *bans) lift(id ID) {
 func (b *bans) save() error {
 	b.saving.Lock()
 	defer b.saving.Unlock()
-	if err := writeJSON(b.state, bansFile, b.all()); err != nil {
+	if err := durable.WriteJSON(b.state, bansFile, b.all()); err != nil {
 		return fmt.Errorf("the bans hold only until the agent restarts (%w): free some space in state_dir", err)
 	}
 	return nil

@@ -140,10 +140,10 @@ func (n *neighbourhood) ask(ctx context.Context, from neighbour, path string, na
 }
 
 // getBytes is [cache.Offer.Get].
-func (n *neighbourhood) getBytes(ctx context.Context, from neighbour, key lookup.Key, name cache.Name, version cache.Version, span cache.Span) (io.ReadCloser, error) {
-	path := fmt.Sprintf("%s%s?version=%x&start=%d&end=%d", titlePath(key), bytesSuffix, version, span.Start, span.End)
+func (n *neighbourhood) getBytes(ctx context.Context, from neighbour, key lookup.Key, file cache.File, version cache.Version, span cache.Span) (io.ReadCloser, error) {
+	path := fmt.Sprintf("%s&start=%d&end=%d", titlePath(key, bytesSuffix, file, version), span.Start, span.End)
 	began := time.Now()
-	body, _, err := n.get(ctx, from, path, &name)
+	body, _, err := n.get(ctx, from, path, &file.Title)
 	if err != nil {
 		return nil, err
 	}

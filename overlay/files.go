@@ -5,13 +5,14 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
+
+	"rbhorst/cache/durable"
 )
 
 // In state_dir, which is on flash:
@@ -41,7 +42,7 @@ func openState(dir string) (*os.Root, ed25519.PrivateKey, error) {
 	text, err := state.ReadFile(keyFile)
 	if errors.Is(err, os.ErrNotExist) {
 		_, _ = rand.Read(seed) // it cannot fail
-		if err = replaceFile(state, keyFile, fmt.Appendf(nil, "%x\n", seed)); err != nil {
+		if err = durable.Replace(state, keyFile, fmt.Appendf(nil, "%x\n", seed)); err != nil {
 			err = fmt.Errorf("cannot save the router's key (%w): %s", err, advice)
 		}
 	} else if seed, _ = hex.DecodeString(strings.TrimSpace(string(text))); len(seed) != ed25519.SeedSize {
@@ -59,45 +60,6 @@ func Forget(stateDir string) error {
 		return err
 	}
 	return nil
-}
-
-// replaceFile is durable: a power cut leaves the old content or the new.
-func replaceFile(dir *os.Root, name string, content []byte) error {
-	f, err := dir.OpenFile(name+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(content)
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	if err := dir.Rename(name+".tmp", name); err != nil {
-		return err
-	}
-	if folder, err := dir.Open("."); err == nil {
-		_ = folder.Sync() // some filesystems cannot
-		_ = folder.Close()
-	}
-	return nil
-}
-
-func writeJSON[T any](dir *os.Root, name string, value T) error {
-	text, err := json.Marshal(value)
-	if err != nil {
-		return err
-	}
-	return replaceFile(dir, name, append(text, '\n'))
-}
-
-// readJSON gives the zero value for a file that is missing.
-func readJSON[T any](dir *os.Root, name string) (value T, err error) {
-	text, err := dir.ReadFile(name)
-	if errors.Is(err, os.ErrNotExist) {
-		return value, nil
-	} else if err == nil {
-		err = json.Unmarshal(text, &value)
-	}
-	return value, err
 }
 
 func (n *neighbourhood) keepSaved(ctx context.Context) {

@@ -3,7 +3,6 @@ package overlay
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"io"
 	"net/netip"
 	"slices"
@@ -25,11 +24,11 @@ const (
 // A search is for the providers of one title.
 type search struct {
 	*neighbourhood
-	name    cache.Name
+	file    cache.File
 	key     lookup.Key
 	version cache.Version
-	anyFar  bool // far providers are asked what they have too
-	found   func(provider, cache.Offer)
+	anyFar  bool                        // far providers are asked what they have too
+	found   func(provider, cache.Offer) // nil if it is enough to know who they are
 
 	trying sync.WaitGroup
 	mu     sync.Mutex
@@ -43,20 +42,33 @@ type provider struct {
 }
 
 // Find implements [cache.Neighbourhood].
-func (n *neighbourhood) Find(ctx context.Context, name cache.Name, version cache.Version, found func(cache.Offer)) {
-	s := &search{neighbourhood: n, name: name, version: version, found: func(_ provider, offer cache.Offer) { found(offer) }}
+func (n *neighbourhood) Find(ctx context.Context, file cache.File, version cache.Version, found func(cache.Offer)) {
+	s := &search{neighbourhood: n, file: file, version: version, found: func(_ provider, offer cache.Offer) { found(offer) }}
 	s.run(ctx)
 }
 
 func (s *search) run(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, findTimeout)
 	defer cancel()
-	s.key, s.via = s.keyOf(s.name), map[netip.AddrPort]chan netip.AddrPort{}
+	s.key, s.via = s.keyOf(s.file.Title), map[netip.AddrPort]chan netip.AddrPort{}
+	if known, ok := s.searches.recall(s.key); ok && s.file.Part != 0 {
+		for _, addr := range known {
+			s.consider(ctx, lookup.Provider{Addr: addr})
+		}
+		s.trying.Wait()
+		return
+	}
 	s.node.Find(ctx, s.key, func(p lookup.Provider) { s.consider(ctx, p) })
 	s.trying.Wait()
+	s.askForCloser(ctx)
+	if s.file.Part != 0 && (ctx.Err() == nil || len(s.met) > 0) {
+		s.searches.remember(s.key, s.met)
+	}
+}
 
-	// RB-Tracker's step. The lookup gives a few providers, from anywhere. Each has
-	// traded with its own neighbours, so the closest is likely to know closer ones.
+// askForCloser is RB-Tracker's step. The lookup gives a few providers, from anywhere.
+// Each has traded with its own neighbours, so the closest is likely to know closer ones.
+func (s *search) askForCloser(ctx context.Context) {
 	var asked []ID
 	for range trackerRounds {
 		if len(s.met) == 0 {
@@ -67,7 +79,7 @@ func (s *search) run(ctx context.Context) {
 			return
 		}
 		asked = append(asked, closest.id)
-		_, _ = s.ask(ctx, closest.neighbour, titlePath(s.key)+holdersSuffix, &s.name, func(r io.Reader) error { // it is only a hint
+		_, _ = s.ask(ctx, closest.neighbour, titlePath(s.key, holdersSuffix, s.file, cache.Version{}), &s.file.Title, func(r io.Reader) error { // it is only a hint
 			addrs, err := readHolders(r)
 			for _, addr := range addrs {
 				if s.MayContact(addr, closest.addr) {
@@ -112,7 +124,7 @@ func (s *search) try(ctx context.Context, p lookup.Provider, via chan netip.Addr
 		s.met = append(s.met, near)
 	}
 	s.mu.Unlock()
-	if repeated || !near.Tier.Near() && !s.anyFar {
+	if repeated || s.found == nil || !near.Tier.Near() && !s.anyFar {
 		return
 	}
 	if offer, err := s.offerOf(ctx, near); err == nil && len(offer.Blocks) > 0 {
@@ -122,12 +134,8 @@ func (s *search) try(ctx context.Context, p lookup.Provider, via chan netip.Addr
 }
 
 func (s *search) offerOf(ctx context.Context, p provider) (offer cache.Offer, err error) {
-	path := titlePath(s.key)
-	if s.version != (cache.Version{}) {
-		path += fmt.Sprintf("?version=%x", s.version)
-	}
 	quality := distance.Quality{Rate: s.roster.about(p.member).rate, Hops: p.Hops}
-	conn, err := s.ask(ctx, p.neighbour, path, &s.name, func(r io.Reader) (err error) {
+	conn, err := s.ask(ctx, p.neighbour, titlePath(s.key, "", s.file, s.version), &s.file.Title, func(r io.Reader) (err error) {
 		offer.Holding, quality.Load, err = readHolding(r)
 		return err
 	})
@@ -138,11 +146,11 @@ func (s *search) offerOf(ctx context.Context, p provider) (offer cache.Offer, er
 	quality.Delay, quality.Jitter = stats.SmoothedRTT, stats.MeanDeviation
 	quality.Loss = float64(stats.PacketsLost) / float64(max(stats.PacketsSent, 1))
 
-	n, key, name, version := s.neighbourhood, s.key, s.name, offer.Version
+	n, key, file, version := s.neighbourhood, s.key, s.file, offer.Version
 	offer.Router, offer.Tier, offer.Cost = conn.peer, int(p.Tier), quality.Cost()
 	offer.OwnLink = s.Network.Locate(p.addr.Addr()).OwnLink
 	offer.Get = func(ctx context.Context, span cache.Span) (io.ReadCloser, error) {
-		return n.getBytes(ctx, p.neighbour, key, name, version, span)
+		return n.getBytes(ctx, p.neighbour, key, file, version, span)
 	}
 	return offer, nil
 }

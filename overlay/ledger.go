@@ -3,6 +3,8 @@ package overlay
 import (
 	"os"
 	"sync"
+
+	"rbhorst/cache/durable"
 )
 
 // A ledger counts this month's uploads. It is kept on the cache disk, without
@@ -26,7 +28,7 @@ type ledgerPage struct {
 func (l *ledger) page() *ledgerPage {
 	if folder, err := l.env.Cache.Folder(); err == nil && folder != l.folder {
 		l.folder = folder
-		l.saved, _ = readJSON[ledgerPage](folder, ledgerFile) // a lost count starts from zero
+		l.saved, _ = durable.ReadJSON[ledgerPage](folder, ledgerFile) // a lost count starts from zero
 		if l.saved.Month != l.current.Month || l.saved.Bytes > l.current.Bytes {
 			l.current = l.saved
 		}
@@ -58,7 +60,7 @@ func (l *ledger) save() {
 	l.mu.Lock()
 	page, folder, due := l.current, l.folder, l.current.Bytes != l.saved.Bytes
 	l.mu.Unlock()
-	if due && folder != nil && writeJSON(folder, ledgerFile, page) == nil {
+	if due && folder != nil && durable.WriteJSON(folder, ledgerFile, page) == nil {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.saved = page

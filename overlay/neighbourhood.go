@@ -41,6 +41,7 @@ type neighbourhood struct {
 	addresses addresses
 	catalog   *catalog
 	holders   *holders
+	searches  *searches
 	uploads   *uploads
 	watched   *watched
 	troubles  troubles
@@ -58,9 +59,10 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 	n := &neighbourhood{
 		Environment: env, secret: config.Secret, run: rand.Uint32(), newcomers: make(chan netip.AddrPort, maxMembers),
 		wakeUpkeep: newBell(), wakeAnchors: newBell(), wakeReview: newBell(), wakeSweep: newBell(), wakeMapper: newBell(), wakeDatabase: newBell(),
-		catalog: newCatalog(), holders: newHolders(), watched: newWatched(env), troubles: troubles{log: env.Log},
+		catalog: newCatalog(), holders: newHolders(), searches: newSearches(), troubles: troubles{log: env.Log},
 	}
 	n.config.Store(&config)
+	n.watched = &watched{env: env, config: &n.config}
 	if n.state, n.key, err = openState(env.StateDir); err != nil {
 		return nil, err
 	}

@@ -72,6 +72,10 @@ type Config struct {
 	PreferAS  []uint32 // the ISP's peers
 	MapPort   bool     // ask the gateway to forward Port
 	Publishes bool     // exchange lists of watched titles
+	// PublicFeeds names the feeds whose titles the owner lets be listed.
+	PublicFeeds []string
+	// Location is told to members who exchange lists; nil for none.
+	Location *Location
 }
 
 // Environment is what the overlay needs of the world.

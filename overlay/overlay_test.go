@@ -3,6 +3,7 @@ package overlay
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/netip"
@@ -44,7 +45,7 @@ func TestClocksNeedNotAgree(t *testing.T) {
 
 func TestAskingTakesTheName(t *testing.T) {
 	holder, asker := joined(t).withFilm(), joined(t)
-	conn, other, path := asker.connect(holder), joined(t).connect(holder), titlePath(asker.n().keyOf(filmName))
+	conn, other, path := asker.connect(holder), joined(t).connect(holder), fmt.Sprintf("%s%016x", titlesPath, uint64(asker.n().keyOf(filmName)))
 	for _, suffix := range []string{"", holdersSuffix, firstBytes} {
 		for name, proof := range map[string]string{
 			"no proof": "", "another name": proveName(conn.Conn, cache.Name{1}), "a replay": proveName(other.Conn, filmName),
@@ -67,7 +68,7 @@ func TestAskingTakesTheName(t *testing.T) {
 func TestEachMemberHasItsLimits(t *testing.T) {
 	holder, greedy := joined(t), joined(t)
 	conn, modest := greedy.connect(holder), joined(t).connect(holder)
-	for path, c := range map[string]struct{ burst, status int }{titlePath(1): {100, http.StatusNotFound}, watchedPath: {5, http.StatusOK}} {
+	for path, c := range map[string]struct{ burst, status int }{titlesPath + "1": {100, http.StatusNotFound}, watchedPath: {5, http.StatusOK}} {
 		// All at once, for a slow machine might never use the allowance up one by one.
 		statuses, counts := make(chan int), map[int]int{}
 		for range 3 * c.burst {
@@ -95,7 +96,7 @@ func TestProviderNamesAnother(t *testing.T) {
 
 	// A trade without a greeting leaves the lookup unaware of it.
 	conn := unlisted.connect(listed)
-	conn.status(titlePath(key)+firstBytes, proveName(conn.Conn, filmName))
+	conn.status(fmt.Sprintf("%s%016x", titlesPath, uint64(key))+firstBytes, proveName(conn.Conn, filmName))
 	viewer.n().node.Find(t.Context(), key, func(p lookup.Provider) {
 		if p.Addr != listed.addr() {
 			t.Errorf("the lookup gives %s", p.Addr)
@@ -107,18 +108,18 @@ func TestProviderNamesAnother(t *testing.T) {
 func TestBansSurviveARestart(t *testing.T) {
 	r, outcast := joined(t), joined(t)
 	conn := outcast.connect(r)
-	conn.status(titlePath(1), "")
+	conn.status(titlesPath+"1", "")
 	if _, err := r.Ban(outcast.n().id, true); err != nil {
 		t.Fatal(err)
 	}
-	if got := conn.status(titlePath(1), ""); got != 0 {
+	if got := conn.status(titlesPath+"1", ""); got != 0 {
 		t.Errorf("its connection is still open, and got %d", got)
 	}
 	for _, banned := range []bool{true, false} {
 		r.Close()
 		r.join()
 		conn, err := outcast.n().connect(t.Context(), r.asNeighbour())
-		if served := err == nil && conn.status(titlePath(1), "") != 0; served == banned || (r.n().standingOf(outcast.n().id) == cache.Banned) != banned {
+		if served := err == nil && conn.status(titlesPath+"1", "") != 0; served == banned || (r.n().standingOf(outcast.n().id) == cache.Banned) != banned {
 			t.Errorf("with banned %v, served is %v", banned, served)
 		}
 		r.Ban(outcast.n().id, false)

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
 	"net/netip"
 	"slices"
 	"strings"
@@ -41,8 +39,10 @@ type Peer struct {
 	Trusted bool   `json:"trusted"`
 	Banned  string `json:"banned,omitempty"` // why
 
-	// Holds is how much of the title that was asked about it has.
-	Holds int64 `json:"holds_bytes,omitempty"`
+	// Holds is how much of the file that was asked about it has. If that is a stream's
+	// manifest, HoldsFiles is how many of the stream's files.
+	Holds      int64 `json:"holds_bytes,omitempty"`
+	HoldsFiles int   `json:"holds_files,omitempty"`
 
 	tier distance.Tier
 }
@@ -111,6 +111,8 @@ func (o *Overlay) Peers(ctx context.Context) ([]Peer, error) {
 	return sorted(peers), err
 }
 
+var errNotWeb = errors.New("not a web address: it must start with http:// or https://")
+
 // Holders returns the members that have some of a file, however far they are.
 func (o *Overlay) Holders(ctx context.Context, url string) ([]Peer, error) {
 	n, err := o.joined()
@@ -119,12 +121,13 @@ func (o *Overlay) Holders(ctx context.Context, url string) ([]Peer, error) {
 	}
 	name, ok := cache.NameOf(url)
 	if !ok {
-		return nil, errors.New("not a web address: it must start with http:// or https://")
+		return nil, errNotWeb
 	}
 	var mu sync.Mutex
 	peers := []Peer{}
-	s := &search{neighbourhood: n, name: name, anyFar: true, found: func(at provider, offer cache.Offer) {
+	s := &search{neighbourhood: n, file: cache.File{Title: name}, anyFar: true, found: func(at provider, offer cache.Offer) {
 		p := n.describeOnline(at)
+		p.HoldsFiles = offer.Parts
 		for _, run := range offer.Blocks {
 			p.Holds += run.Len()
 		}
@@ -177,42 +180,4 @@ func (o *Overlay) Ban(id ID, banned bool) (Peer, error) {
 		err = n.bans.save()
 	}
 	return n.describe(id), err
-}
-
-var errNotPublishing = errors.New("lists of watched titles are exchanged only among those who publish theirs: " +
-	"set 'option publish_watched 1' in the overlay section, and 'option publish 1' for each host that may be listed")
-
-// Watched returns the list that this router publishes.
-func (o *Overlay) Watched() ([]Watched, error) {
-	n, err := o.joined()
-	if err != nil {
-		return nil, err
-	}
-	if !n.config.Load().Publishes {
-		return nil, errNotPublishing
-	}
-	return n.watched.list(), nil
-}
-
-// WatchedBy returns a member's list. Its URLs are that member's word, and nothing more.
-func (o *Overlay) WatchedBy(ctx context.Context, id ID) (list []Watched, err error) {
-	n, err := o.joined()
-	if err != nil {
-		return nil, err
-	}
-	if !n.config.Load().Publishes {
-		return nil, errNotPublishing
-	}
-	from, err := n.reachAgain(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	_, err = n.ask(ctx, from, watchedPath, nil, func(r io.Reader) (err error) {
-		list, err = readWatched(r)
-		return err
-	})
-	if errors.Is(err, refusal(http.StatusNotFound)) {
-		err = errors.New("that router's owner has not chosen to publish a list")
-	}
-	return list, err
 }

@@ -8,8 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"time"
 
@@ -26,21 +28,32 @@ const (
 	bytesSuffix   = "/bytes"
 	holdersSuffix = "/holders"
 	watchedPath   = "/v1/watched"
+	locationPath  = "/v1/location"
 
 	proofHeader = "Rbhorst-Proof"
 )
 
 // The largest that each message may be.
 const (
-	maxHead    = 2 << 10
-	maxHolding = 32 << 10
-	maxHolders = 2 << 10
-	maxWatched = 512 << 10
+	maxHead     = 2 << 10
+	maxHolding  = 32 << 10
+	maxHolders  = 2 << 10
+	maxWatched  = 512 << 10
+	maxLocation = 256
 )
 
 var errMalformed = errors.New("the router's answer makes no sense")
 
-func titlePath(key lookup.Key) string { return fmt.Sprintf("%s%016x", titlesPath, uint64(key)) }
+func titlePath(key lookup.Key, suffix string, file cache.File, version cache.Version) string {
+	query := url.Values{}
+	if file.Part != 0 {
+		query.Set("part", fmt.Sprintf("%016x", file.Part))
+	}
+	if version != (cache.Version{}) {
+		query.Set("version", hex.EncodeToString(version[:]))
+	}
+	return fmt.Sprintf("%s%016x%s?%s", titlesPath, uint64(key), suffix, query.Encode())
+}
 
 // proveName shows that the asker knows a title's name. The proof holds for one
 // connection, so a router that only pretends to have the title learns nothing
@@ -65,6 +78,7 @@ func parseVersion(text string) (cache.Version, bool) {
 type holding struct {
 	Version     string       `json:"version"`
 	Blocks      [][2]int64   `json:"blocks"`
+	Parts       uint32       `json:"parts,omitempty"`
 	Load        float64      `json:"load"`
 	Description *description `json:"description,omitempty"`
 }
@@ -78,7 +92,7 @@ type description struct {
 }
 
 func holdingOf(h cache.Holding, load float64) holding {
-	sent := holding{Version: hex.EncodeToString(h.Version[:]), Blocks: [][2]int64{}, Load: load}
+	sent := holding{Version: hex.EncodeToString(h.Version[:]), Blocks: [][2]int64{}, Parts: uint32(h.Parts), Load: load}
 	for _, run := range h.Blocks {
 		sent.Blocks = append(sent.Blocks, [2]int64{run.Start, run.End})
 	}
@@ -97,6 +111,7 @@ func readHolding(r io.Reader) (h cache.Holding, load float64, err error) {
 	if h.Version, ok = parseVersion(sent.Version); !ok || len(sent.Blocks) > cache.MaxRuns {
 		return h, 0, errMalformed
 	}
+	h.Parts = int(min(sent.Parts, math.MaxInt32))
 	var end int64
 	for _, run := range sent.Blocks {
 		if run[0] < end || run[1] <= run[0] {
@@ -118,7 +133,11 @@ func readHolders(r io.Reader) ([]netip.AddrPort, error) {
 	return slices.DeleteFunc(addrs[:min(len(addrs), holdersPerTitle)], func(a netip.AddrPort) bool { return !meet.Usable(a) }), err
 }
 
-func readMessage[T holding | []netip.AddrPort | []Watched](r io.Reader, limit int64) (message T, err error) {
+type message interface {
+	holding | []netip.AddrPort | []Watched | Location
+}
+
+func readMessage[T message](r io.Reader, limit int64) (message T, err error) {
 	text, err := io.ReadAll(io.LimitReader(r, limit+1))
 	if err == nil && (int64(len(text)) > limit || json.Unmarshal(text, &message) != nil) {
 		var none T
@@ -127,7 +146,7 @@ func readMessage[T holding | []netip.AddrPort | []Watched](r io.Reader, limit in
 	return message, err
 }
 
-func writeMessage[T holding | []netip.AddrPort | []Watched](w http.ResponseWriter, message T) {
+func writeMessage[T message](w http.ResponseWriter, message T) {
 	w.Header().Set("Content-Type", "application/json")
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)

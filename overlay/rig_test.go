@@ -143,7 +143,7 @@ func (r *router) withFilm() *router {
 
 func (r *router) find() (offers []cache.Offer) {
 	var mu sync.Mutex
-	r.n().Find(r.t.Context(), filmName, cache.Version{}, func(offer cache.Offer) {
+	r.n().Find(r.t.Context(), cache.File{Title: filmName}, cache.Version{}, func(offer cache.Offer) {
 		mu.Lock()
 		defer mu.Unlock()
 		offers = append(offers, offer)

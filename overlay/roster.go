@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"rbhorst/cache/durable"
 	"rbhorst/overlay/internal/meet"
 )
 
@@ -75,7 +76,7 @@ func loadRoster(state *os.Root, secret Secret) *roster {
 		neighbourhood: fmt.Sprintf("%016x", secret.Short("roster", nil)),
 		byID:          map[ID]*member{}, byAddr: map[netip.AddrPort]*member{},
 	}
-	saved, _ := readJSON[savedRoster](state, membersFile) // without it, they are met again
+	saved, _ := durable.ReadJSON[savedRoster](state, membersFile) // without it, they are met again
 	for id, a := range saved.Members {
 		if saved.Neighbourhood == r.neighbourhood && len(a.Addrs) > 0 {
 			m := r.add(id)
@@ -102,7 +103,7 @@ func (r *roster) save(state *os.Root, closing bool) error {
 	if !due {
 		return nil
 	}
-	if err := writeJSON(state, membersFile, saved); err != nil {
+	if err := durable.WriteJSON(state, membersFile, saved); err != nil {
 		return fmt.Errorf("the neighbourhood's members cannot be remembered (%w): free some space in state_dir", err)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"errors"
@@ -46,6 +47,7 @@ func (n *neighbourhood) serveConnection(ctx context.Context, conn *quic.Conn) {
 	mux.HandleFunc("GET "+titlesPath+"{key}"+holdersSuffix, h.aboutTitle(1, h.otherHolders))
 	mux.HandleFunc("GET "+titlesPath+"{key}"+bytesSuffix, h.aboutTitle(0, h.bytes))
 	mux.HandleFunc("GET "+watchedPath, h.watchedList)
+	mux.HandleFunc("GET "+locationPath, h.location)
 	server := &http3.Server{MaxHeaderBytes: maxHead, ReadHeaderTimeout: askTimeout, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if n.Admits(a.id) && a.limits.requests.Wait(r.Context()) == nil {
 			mux.ServeHTTP(w, r)
@@ -65,7 +67,7 @@ type handler struct {
 type titleRequest struct {
 	*http.Request
 	key     lookup.Key
-	name    cache.Name
+	file    cache.File
 	version cache.Version
 }
 
@@ -75,20 +77,22 @@ func (h handler) aboutTitle(questions int, answer func(http.ResponseWriter, titl
 	return func(w http.ResponseWriter, r *http.Request) {
 		number, err := strconv.ParseUint(r.PathValue("key"), 16, 64)
 		version, ok := parseVersion(r.URL.Query().Get("version"))
+		part, partErr := strconv.ParseUint(cmp.Or(r.URL.Query().Get("part"), "0"), 16, 64)
 		key := lookup.Key(number)
 		name, held := h.catalog.name(key)
+		known := held && hmac.Equal([]byte(r.Header.Get(proofHeader)), []byte(proveName(h.asker.conn, name)))
 		switch {
-		case err != nil || !ok:
+		case err != nil || partErr != nil || !ok:
 			w.WriteHeader(http.StatusBadRequest)
 			return
-		case !h.asker.limits.questions.AllowN(time.Now(), questions):
+		case (!known || part == 0) && !h.asker.limits.questions.AllowN(time.Now(), questions): // a stream has many parts
 			w.WriteHeader(http.StatusTooManyRequests)
 			return
-		case !held || !hmac.Equal([]byte(r.Header.Get(proofHeader)), []byte(proveName(h.asker.conn, name))):
+		case !known:
 			w.WriteHeader(http.StatusNotFound)
 			return
 		}
-		err = answer(w, titleRequest{r, key, name, version})
+		err = answer(w, titleRequest{r, key, cache.File{Title: name, Part: part}, version})
 		if errors.Is(err, cache.ErrNotShared) {
 			h.catalog.remove(key)
 		}
@@ -104,7 +108,7 @@ func (h handler) holding(w http.ResponseWriter, r titleRequest) error {
 	if err := h.uploads.willing(); err != nil {
 		return err
 	}
-	held, err := h.Cache.Holding(r.name, r.version)
+	held, err := h.Cache.Holding(r.file, r.version)
 	if err == nil {
 		writeMessage(w, holdingOf(held, h.uploads.load()))
 	}
@@ -112,7 +116,7 @@ func (h handler) holding(w http.ResponseWriter, r titleRequest) error {
 }
 
 func (h handler) otherHolders(w http.ResponseWriter, r titleRequest) error {
-	_, err := h.Cache.Holding(r.name, cache.Version{})
+	_, err := h.Cache.Holding(r.file, cache.Version{})
 	if err == nil {
 		writeMessage(w, h.holders.closeTo(r.key, h.asker.addr, h.database))
 	}
@@ -129,7 +133,7 @@ func (h handler) bytes(w http.ResponseWriter, r titleRequest) error {
 		return err
 	}
 	defer h.uploads.end(h.asker)
-	content, err := h.Cache.Send(r.name, r.version, cache.Span{Start: start, End: end}, h.key)
+	content, err := h.Cache.Send(r.file, r.version, cache.Span{Start: start, End: end}, h.key)
 	if err != nil {
 		return err
 	}

@@ -8,19 +8,17 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-
 	"rbhorst/cache"
+	"rbhorst/cache/durable"
 )
 
 const (
 	maxListed    = 500
 	maxListedURL = 900
-	// A title counts as watched once devices have been sent this part of it.
-	watchedPart = 4
-	// watchedFor is how long it then stays on the list.
+	// watchedFor is how long a title stays on the list.
 	watchedFor = 90 * 24 * time.Hour
 )
 
@@ -32,45 +30,49 @@ type Watched struct {
 	DaysAgo int `json:"days_ago"`
 }
 
+// A Voucher is why a title's URL is no secret, apart from any rule for its host.
+type Voucher struct {
+	PublicPost bool   `json:"public_post,omitempty"`
+	Feed       string `json:"feed,omitempty"` // counts while it is among the PublicFeeds
+}
+
 type view struct {
 	URL  string    `json:"url"`
 	Size int64     `json:"size_bytes"`
 	At   time.Time `json:"at"`
+	Voucher
 }
 
 // watched is the list that this router publishes. It is kept on the cache disk.
 type watched struct {
-	env Environment
+	env    Environment
+	config *atomic.Pointer[Config]
 
 	mu      sync.Mutex
-	begun   *simplelru.LRU[string, int64] // bytes sent of titles that do not count yet
-	folder  *os.Root                      // that views were read from
-	views   []view                        // the latest first
+	folder  *os.Root // that views were read from
+	views   []view   // the latest first
 	changed bool
 }
 
-func newWatched(env Environment) *watched {
-	begun, _ := simplelru.NewLRU[string, int64](64, nil) // fails only for a size below one
-	return &watched{env: env, begun: begun}
+func (w *watched) allowed(v view) bool {
+	return w.env.Cache.Publishes(v.URL, v.PublicPost || slices.Contains(w.config.Load().PublicFeeds, v.Feed))
 }
 
-// Viewed implements [cache.Neighbourhood]. Nothing is noted unless the owner publishes.
-func (n *neighbourhood) Viewed(url string, sent, size int64) {
-	if n.config.Load().Publishes && len(url) <= maxListedURL {
-		n.watched.note(url, sent, size)
-	}
-}
-
-func (w *watched) note(url string, sent, size int64) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	before, _ := w.begun.Get(url)
-	if w.begun.Add(url, before+sent); before+sent < size/watchedPart {
+func (w *watched) note(v view) {
+	if !w.allowed(v) {
 		return
 	}
-	w.begun.Remove(url)
-	w.views = latestViews([]view{{url, size, w.env.Now().UTC().Round(time.Second)}}, w.views)
-	w.changed = true
+	v.At = w.env.Now().UTC().Round(time.Second)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.views, w.changed = latestViews([]view{v}, w.views), true
+}
+
+func (w *watched) forget() {
+	w.load()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.views, w.changed = nil, true // a save may be under way
 }
 
 func latestViews(newer, older []view) []view {
@@ -88,7 +90,7 @@ func (w *watched) load() *os.Root {
 	known := folder == w.folder
 	w.mu.Unlock()
 	if folder != nil && !known {
-		saved, _ := readJSON[[]view](folder, watchedFile) // a lost list starts again
+		saved, _ := durable.ReadJSON[[]view](folder, watchedFile) // a lost list starts again
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		w.folder, w.views = folder, latestViews(w.views, saved)
@@ -108,18 +110,18 @@ func (w *watched) save() {
 		views := w.views
 		w.changed = false
 		w.mu.Unlock()
-		_ = writeJSON(folder, watchedFile, views) // the next view tries again
+		_ = durable.WriteJSON(folder, watchedFile, views) // the next view tries again
 	}
 }
 
-// list leaves out the hosts that the owner no longer allows.
+// list leaves out what the owner no longer allows.
 func (w *watched) list() []Watched {
 	w.load()
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	listed := []Watched{}
 	for _, v := range w.views {
-		if age := max(w.env.Now().Sub(v.At), 0); age < watchedFor && w.env.Cache.Publishes(v.URL) {
+		if age := max(w.env.Now().Sub(v.At), 0); age < watchedFor && w.allowed(v) {
 			listed = append(listed, Watched{v.URL, v.Size, int(age / (24 * time.Hour))})
 		}
 	}

@@ -107,7 +107,7 @@ func TestStatusSaysWhatWasSavedAcrossRestarts(t *testing.T) {
 	h.rbhorst("fetch", site+"/unwatched.mp4")
 	h.restart()
 	equal(t, "traffic", fmt.Sprintf("%+v", h.status().Traffic),
-		fmt.Sprintf("{Saved:%d FromCache:%d FromOrigin:%d Passed:%d Fetched:%d}", 3*mib, 4*mib, 2*mib, 2*mib, mib))
+		fmt.Sprintf("{Saved:%d FromCache:%d FromOrigin:%d Passed:%d Fetched:%d FromNeighbours:0 Uploaded:0}", 3*mib, 4*mib, 2*mib, 2*mib, mib))
 	contains(t, h.rbhorst("status"), "3.0 MiB, 38% of the 8.0 MiB delivered")
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/prefetch"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -26,6 +27,7 @@ type Status struct {
 	Traffic     Traffic          `json:"traffic"`
 	Intercept   intercept.Status `json:"intercept"`
 	Overlay     overlay.Status   `json:"overlay"`
+	Prefetch    prefetch.Status  `json:"prefetch"`
 	Proxy       []string         `json:"proxy"` // the addresses that it listens on
 	Connections int64            `json:"connections"`
 
@@ -42,7 +44,7 @@ type Traffic struct {
 	cache.Counters
 }
 
-// A FetchRequest asks for one file to be stored.
+// A FetchRequest asks for one title to be stored.
 type FetchRequest struct {
 	URL string `json:"url"`
 	Pin bool   `json:"pin,omitempty"`
@@ -53,13 +55,19 @@ type TitlesRequest struct {
 	URLs cache.Selection `json:"urls"`
 }
 
+// A request is the body of one whose reply is streamed.
+type request interface {
+	FetchRequest | TitlesRequest | struct{}
+}
+
 // An Event is one line of a streamed reply. The last has Done or Error set.
 type Event struct {
-	Progress   *Progress    `json:"progress,omitempty"`
-	Title      *cache.Title `json:"title,omitempty"`
-	SelectedBy []int        `json:"selected_by,omitempty"` // indexes into the request's URLs
-	Done       bool         `json:"done,omitempty"`
-	Error      string       `json:"error,omitempty"`
+	Progress   *Progress       `json:"progress,omitempty"`
+	Title      *cache.Title    `json:"title,omitempty"`
+	SelectedBy []int           `json:"selected_by,omitempty"` // indexes into the request's URLs
+	Prefetch   *prefetch.Event `json:"prefetch,omitempty"`
+	Done       bool            `json:"done,omitempty"`
+	Error      string          `json:"error,omitempty"`
 }
 
 // Progress is how far a fetch has come.

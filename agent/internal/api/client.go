@@ -69,7 +69,7 @@ func (c Client) Each(ctx context.Context, selection cache.Selection, action cach
 	})
 }
 
-func follow[Request FetchRequest | TitlesRequest](ctx context.Context, c Client, path string, req Request, handle func(Event)) error {
+func follow[Request request](ctx context.Context, c Client, path string, req Request, handle func(Event)) error {
 	text, err := json.Marshal(req)
 	if err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"rbhorst/agent/internal/prefetch"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -25,9 +26,10 @@ type Agent interface {
 }
 
 // Handler serves the API.
-func Handler(agent Agent, neighbours *overlay.Overlay) http.Handler {
+func Handler(agent Agent, neighbours *overlay.Overlay, controller *prefetch.Controller) http.Handler {
 	mux := http.NewServeMux()
 	handlePeers(mux, neighbours)
+	handlePrefetch(mux, controller)
 	mux.HandleFunc("POST "+reloadPath, answer(func(r *http.Request) (struct{}, error) { return struct{}{}, agent.ReloadNow(r.Context()) }))
 	mux.HandleFunc("GET "+statusPath, answer(func(*http.Request) (Status, error) { return agent.Status(), nil }))
 	mux.HandleFunc("POST "+fetchPath, stream(func(ctx context.Context, req FetchRequest, send func(Event) error) error {
@@ -73,7 +75,7 @@ func answer[T any](work func(*http.Request) (T, error)) http.HandlerFunc {
 }
 
 // stream answers with one line of JSON for each event, as they happen.
-func stream[Request FetchRequest | TitlesRequest](work func(context.Context, Request, func(Event) error) error) http.HandlerFunc {
+func stream[Request request](work func(context.Context, Request, func(Event) error) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var req Request
 		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
@@ -84,7 +86,7 @@ func stream[Request FetchRequest | TitlesRequest](work func(context.Context, Req
 		w.Header().Set("Content-Type", "application/x-ndjson")
 		lines := json.NewEncoder(w)
 		send := func(e Event) error {
-			if err := lines.Encode(e); err != nil || e.Progress == nil {
+			if err := lines.Encode(e); err != nil || e.Progress == nil && e.Prefetch == nil {
 				return err
 			}
 			return http.NewResponseController(w).Flush()

@@ -50,7 +50,7 @@ func knownSubcommand(cmd *cobra.Command, args []string) error {
 
 func (a *app) listCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "ls [URL...]", Aliases: []string{"list"}, Short: "List the stored files, the last used first",
+		Use: "ls [URL...]", Aliases: []string{"list"}, Short: "List the stored files and streams, the last used first",
 		Example: "  rbhorst cache ls\n  rbhorst cache ls --json 'http://media.example/*'",
 		RunE: func(cmd *cobra.Command, urls []string) error {
 			table := &titleTable{w: a.out, zone: a.zone}
@@ -106,7 +106,7 @@ func (a *app) verifyCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, urls []string) error {
 			var files, sound, damaged int64
 			err := a.eachTitle(cmd.Context(), urls, cache.Verify, func(t cache.Title) {
-				files, sound, damaged = files+1, sound+t.Stored, damaged+t.Damaged
+				files, sound, damaged = files+int64(max(t.Files, 1)), sound+t.Stored, damaged+t.Damaged
 			}, func(t cache.Title) {
 				if t.Damaged > 0 {
 					fmt.Fprintf(a.out, "damaged %s (%s dropped)\n", printable(t.URL), units.Size(t.Damaged))
@@ -142,7 +142,7 @@ func (a *app) eachTitle(ctx context.Context, urls []string, action cache.Action,
 	if len(urls) == 0 {
 		selection = cache.Selection{"*"}
 	}
-	array := &jsonArray{w: a.out}
+	array := &jsonArray[cache.Title]{w: a.out}
 	if a.json {
 		show = array.print
 	}

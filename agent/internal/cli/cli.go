@@ -86,6 +86,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().StringVarP(&a.configFile, "config", "c", "",
 		"the configuration `FILE` (default "+config.DefaultFile+", if it exists)")
 	root.AddCommand(a.setupCommand(), a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(),
+		a.feedCommand(), a.planCommand(), a.prefetchCommand(), a.historyCommand(),
 		a.inviteCommand(), a.joinCommand(), a.leaveCommand(), a.peersCommand(), a.versionCommand())
 
 	// Cobra's own Version field would link text/template.

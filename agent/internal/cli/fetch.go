@@ -20,10 +20,12 @@ type fetchResult struct {
 func (a *app) fetchCommand() *cobra.Command {
 	cmd := a.reporting(&cobra.Command{
 		Use:   "fetch URL...",
-		Short: "Cache files now",
+		Short: "Cache files or whole streams now",
 		Long: `Cache files now, whatever their type or size, and return when they are stored.
 
-Redirects are followed. A fetch that was interrupted goes on where it stopped.`,
+For an HLS or DASH manifest, the whole stream is cached: the rendition that the
+household plays, with its audio and subtitles. Redirects are followed. A fetch that
+was interrupted goes on where it stopped.`,
 		Example: "  rbhorst fetch http://media.example/lecture.mp4\n  rbhorst fetch --pin http://media.example/favourite.mp4",
 		Args:    needsURLs,
 	})

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/setup"
@@ -26,17 +25,11 @@ func isTerminal[T any](stream T) bool {
 }
 
 // A membership is the overlay section of the configuration, and the agent that follows it.
-type membership struct {
-	*config.Config
-	agent api.Client
-}
+type membership struct{ *settings }
 
 func (a *app) membership() (*membership, error) {
-	c, err := config.Load(a.configFile, config.CurrentUser())
-	if err != nil {
-		return nil, err
-	}
-	return &membership{c, api.Client{Socket: c.Socket}}, nil
+	s, err := a.settings()
+	return &membership{s}, err
 }
 
 func (m *membership) joined() bool { return m.Overlay.Secret != overlay.Secret{} }
@@ -52,21 +45,11 @@ func (m *membership) mayJoin() error {
 	return nil
 }
 
-// change edits the section and has a running agent follow it. If the agent
-// refuses, the file is put back.
+// change edits the section and has a running agent follow it.
 func (m *membership) change(ctx context.Context, changes ...uci.Change) error {
-	edited, undo, err := m.Edit(config.CurrentUser(), "overlay", changes...)
-	if err != nil {
+	if err := m.edit(ctx, func(before []byte) ([]byte, error) { return uci.Edit(before, "overlay", changes...) }); err != nil {
 		return err
 	}
-	if err := m.agent.Reload(ctx); err != nil && !errors.Is(err, api.ErrNotRunning) {
-		if undoErr := undo(); undoErr != nil {
-			return errors.Join(err, undoErr)
-		}
-		_ = m.agent.Reload(ctx) // so that its status no longer shows the refusal
-		return fmt.Errorf("%w\nNothing has changed: run this command again once that is put right", err)
-	}
-	m.Config = edited
 	if router := machine.This(); router.IsOpenWrt() && router.Has(setup.InitScript) && m.File == config.DefaultFile {
 		if _, err := router.Run(ctx, setup.InitScript, "reload"); err != nil { // for the firewall
 			return fmt.Errorf("the configuration is written, but the service failed (%w): see 'logread -e rbhorst'", err)

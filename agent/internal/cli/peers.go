@@ -131,7 +131,11 @@ func (a *app) findHolders(ctx context.Context, agent api.Client, url string) err
 	}
 	rows := [][]string{{"ID", "NAME", "ADDRESS", "DISTANCE", "HOLDS", "STATE"}}
 	for _, p := range peers {
-		rows = append(rows, append(peerColumns(p), units.Size(p.Holds), a.describeState(p)))
+		holds := units.Size(p.Holds)
+		if p.HoldsFiles > 0 {
+			holds = count(int64(p.HoldsFiles), "file")
+		}
+		rows = append(rows, append(peerColumns(p), holds, a.describeState(p)))
 	}
 	return a.printTable(rows)
 }
@@ -144,7 +148,7 @@ func (a *app) listWatched(ctx context.Context, agent api.Client, who string) err
 	case a.json:
 		return printJSON(a.out, list)
 	case len(list) == 0:
-		_, err := fmt.Fprintln(a.errOut, "The list is empty. It holds only what is watched from a host after it has got 'option publish 1'.")
+		_, err := fmt.Fprintln(a.errOut, "The list is empty. It holds only what is watched from public posts, from feeds with 'option public 1' and from hosts with 'option publish 1'.")
 		return err
 	}
 	rows := [][]string{{"DAYS AGO", "SIZE", "URL"}}

@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/units"
 	"rbhorst/cache"
 	"rbhorst/overlay"
@@ -63,17 +65,47 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	if s.Overlay.Joined {
 		row("Neighbours", describeOverlay(s.Overlay))
 	}
+	if p := s.Prefetch; p.On || p.Feeds > 0 {
+		row("Prefetch", describePrefetch(p))
+		row("  feeds", describeStanding(p.Social))
+		if p.Overlay.Fetched > 0 {
+			row("  guesses", describeStanding(p.Overlay))
+		}
+	}
 	row("Agent", fmt.Sprintf("%s, up %s, %s", s.Version, s.Uptime(), count(s.Connections, "connection")))
 	for _, problem := range s.Problems {
 		row("Problem", problem)
 	}
-	for _, warning := range s.Overlay.Warnings {
-		row("Warning", warning)
+	for _, warning := range slices.Concat(s.Overlay.Warnings, s.Prefetch.Problems) {
+		row("Warning", printable(warning))
 	}
 }
 
+func describePrefetch(p prefetch.Status) string {
+	text := "only by 'rbhorst prefetch --now'"
+	if p.On {
+		text = p.Window
+	}
+	text += fmt.Sprintf(", %s; %s for tonight, %s this month", count(int64(p.Feeds), "feed"), units.Size(p.Tonight), units.Size(p.ThisMonth))
+	switch {
+	case p.Fetching:
+		text += "; fetching now"
+	case p.Yielding:
+		text += "; paused while the household uses the line"
+	}
+	return text
+}
+
+func describeStanding(s prefetch.Standing) string {
+	if s.Fetched == 0 {
+		return "nothing prefetched yet; the budget is " + units.Size(s.Budget)
+	}
+	return fmt.Sprintf("%s of the %s prefetched was watched (%.0f%%); %s is waiting, of a budget of %s",
+		units.Size(s.Watched), units.Size(s.Fetched), 100*float64(s.Watched)/float64(s.Fetched), units.Size(s.Waiting), units.Size(s.Budget))
+}
+
 func describeOverlay(o overlay.Status) string {
-	text := fmt.Sprintf("%d online, %s offered, %s uploaded this month", o.Online, count(int64(o.Titles), "file"), units.Size(o.Uploaded))
+	text := fmt.Sprintf("%d online, %s offered, %s uploaded this month", o.Online, count(int64(o.Titles), "title"), units.Size(o.Uploaded))
 	if o.UploadCap > 0 {
 		text += " of " + units.Size(o.UploadCap)
 	}

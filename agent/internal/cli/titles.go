@@ -57,6 +57,11 @@ func (table *titleTable) print(t cache.Title) {
 		share = fmt.Sprintf("%d%%", 100*t.Stored/t.Size)
 	}
 	text := printable(t.URL)
+	if t.Height > 0 {
+		text += fmt.Sprintf("  (%dp, %s)", t.Height, count(int64(t.Files), "file"))
+	} else if t.Files > 0 {
+		text += "  (" + count(int64(t.Files), "file") + ")"
+	}
 	if t.Pinned {
 		text += "  (pinned)"
 	}
@@ -69,13 +74,13 @@ func (table *titleTable) print(t cache.Title) {
 	fmt.Fprintf(table.w, row, size, share, t.LastUsed.In(table.zone).Format("2006-01-02 15:04"), text)
 }
 
-// A jsonArray prints titles as they come, one on each line.
-type jsonArray struct {
+// A jsonArray prints values as they come, one on each line.
+type jsonArray[T any] struct {
 	w     io.Writer
 	begun bool
 }
 
-func (a *jsonArray) print(t cache.Title) {
+func (a *jsonArray[T]) print(t T) {
 	separator := ",\n  "
 	if !a.begun {
 		separator, a.begun = "[\n  ", true
@@ -83,11 +88,11 @@ func (a *jsonArray) print(t cache.Title) {
 	var line strings.Builder
 	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(t) // it has just been decoded
+	_ = encoder.Encode(t) // it holds nothing that can fail
 	fmt.Fprint(a.w, separator+strings.TrimSpace(line.String()))
 }
 
-func (a *jsonArray) close() {
+func (a *jsonArray[T]) close() {
 	if a.begun {
 		fmt.Fprintln(a.w, "\n]")
 	} else {

@@ -12,6 +12,7 @@ import (
 	"reflect"
 
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/prefetch"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -43,6 +44,11 @@ type Config struct {
 
 	Overlay    overlay.Config
 	OverlayOff bool // its section is there, and turned off
+
+	Prefetch    prefetch.Config
+	PrefetchOff bool // as OverlayOff
+	// FeedSections are all of them, those that are turned off too.
+	FeedSections []Feed
 }
 
 // Proxy configures the ordinary proxy.
@@ -53,7 +59,10 @@ type Proxy struct {
 
 // blank returns what an empty file says.
 func blank(file string) *Config {
-	return &Config{File: file, Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true}}
+	return &Config{
+		File: file, Prefetch: prefetch.Defaults(),
+		Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true},
+	}
 }
 
 // A User is whom the agent runs for, which decides its default folders.
@@ -121,6 +130,7 @@ func (c *Config) fillIn(user User) {
 	if c.Disabled {
 		c.Cache.Dir, c.Intercept, c.Proxy, c.Overlay.Secret = "", intercept.Config{}, Proxy{}, overlay.Secret{}
 	}
+	c.fillInPrefetch()
 	if c.StateDir == "" {
 		if c.StateDir = "/etc/rbhorst"; !user.Root {
 			c.StateDir = filepath.Join(user.StateHome, "rbhorst")

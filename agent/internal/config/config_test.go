@@ -15,7 +15,11 @@ import (
 	"unicode/utf16"
 
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/predict"
 	"rbhorst/cache"
+	"rbhorst/feeds"
+	"rbhorst/feeds/sources"
 )
 
 const everything = `# Küche
@@ -28,6 +32,7 @@ config cache 'cache'
 	option require_mount '1'
 	option scrub_period '2 weeks'
 	list type 'Image/*'
+	option max_height '720p'
 config host
 	list name '*.CDN.test'
 	list drop_param 'token'
@@ -44,6 +49,29 @@ config intercept 'intercept'
 config proxy 'proxy'
 	option listen '3128'
 	list allow 'fd00::/8'
+config prefetch 'prefetch'
+	option window '23:00 - 5:30'
+	option keep '1 week'
+	option rate '2Mbit'
+	option nightly_cap '2G'
+	option monthly_cap '20G'
+	option social_budget '10G'
+	option overlay_budget '2.5 %'
+	option yield '0'
+	option overlay '1'
+	option ranking 'paper'
+	option location '47.37, -8.54'
+config feed 'show'
+	option url 'https://example.org/show.xml?a=1&b=2'
+	option public '1'
+	option newest '5'
+config feed
+	option url 'social.example'
+	option type 'Mastodon'
+	option home '1'
+config feed 'paused'
+	option url 'a.test/rss'
+	option enabled '0'
 `
 
 func someone() User {
@@ -75,8 +103,20 @@ func TestEveryOption(t *testing.T) {
 			ExemptSources: []netip.Prefix{netip.MustParsePrefix("192.168.1.20/32")},
 			Bypass:        []netip.Prefix{netip.MustParsePrefix("203.0.113.0/24")},
 		},
-		Proxy: Proxy{Listen: []string{"127.0.0.1:3128"}, Allow: []netip.Prefix{netip.MustParsePrefix("fd00::/8")}},
+		Proxy:   Proxy{Listen: []string{"127.0.0.1:3128"}, Allow: []netip.Prefix{netip.MustParsePrefix("fd00::/8")}},
+		Overlay: blank("").Overlay,
+		Prefetch: prefetch.Config{
+			On: true, Window: prefetch.Window{Start: 23 * 60, End: 5*60 + 30}, Keep: 7 * 24 * time.Hour, Rate: 250_000, NightlyCap: 2 << 30, MonthlyCap: 20 << 30,
+			SocialBudget: prefetch.Budget{Bytes: 10 << 30}, OverlayBudget: prefetch.Budget{Percent: 2.5},
+			Overlay: true, Ranking: predict.Paper, Location: &feeds.Place{Latitude: 47.37, Longitude: -8.54}, MaxHeight: 720,
+			Feeds: []prefetch.Feed{
+				{Name: "show", Address: sources.Address{Kind: sources.Auto, URL: "https://example.org/show.xml?a=1&b=2"}, Public: true, Newest: 5},
+				{Name: unnamed("social.example"), Address: sources.Address{Kind: sources.Mastodon, URL: "social.example", Home: true}},
+			},
+		},
 	}
+	want.Overlay.PublicFeeds = []string{"show"}
+	want.FeedSections = []Feed{{Feed: want.Prefetch.Feeds[0]}, {Feed: want.Prefetch.Feeds[1]}, {Feed: prefetch.Feed{Name: "paused", Address: sources.Address{Kind: sources.Auto, URL: "a.test/rss"}}, Off: true}}
 	if got := parse(t, everything); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}

@@ -6,23 +6,32 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
-
-	"rbhorst/agent/internal/uci"
 )
 
-// Edit changes a section in c's file, which only its owner may read from then on:
-// it is about to hold a secret. It returns what the file then says, and a way back.
-func (c *Config) Edit(user User, kind string, changes ...uci.Change) (edited *Config, undo func() error, err error) {
-	if c.File == "" {
-		return nil, nil, errors.New("there is no configuration file to keep the neighbourhood in: write " + DefaultFile +
-			", or any file and name it with --config here and for 'run'. The least that it needs is\n" +
-			"  config cache\n  \toption dir '" + c.Cache.Dir + "'\n  config proxy\n  \toption listen '" + c.Proxy.Listen[0] + "'")
+// Editable returns nil if c has a file, or else how to make one.
+func (c *Config) Editable() error {
+	if c.File != "" {
+		return nil
+	}
+	return errors.New("there is no configuration file to keep this in: write " + DefaultFile +
+		", or any file and name it with --config here and for 'run'. The least that it needs is\n" +
+		"  config cache\n  \toption dir '" + c.Cache.Dir + "'\n  config proxy\n  \toption listen '" + c.Proxy.Listen[0] + "'")
+}
+
+// Edit changes c's file, which only its owner may read from then on: it is about to
+// hold a secret. It returns what the file then says, and a way back.
+func (c *Config) Edit(user User, edit func(before []byte) ([]byte, error)) (edited *Config, undo func() error, err error) {
+	if err := c.Editable(); err != nil {
+		return nil, nil, err
 	}
 	before, err := readFile(c.File)
 	if err != nil {
 		return nil, nil, err
 	}
-	after, err := uci.Edit(before, kind, changes...)
+	after, err := edit(before)
+	if err == nil && len(after) > maxFile {
+		err = errors.New("it would be over 1 MiB")
+	}
 	if err == nil {
 		edited, err = Parse(c.File, after, user)
 	}

@@ -19,6 +19,7 @@ type reader struct {
 	config   *Config
 	user     User
 	folder   string // of the file, for relative paths
+	section  string // the name of the one that is being read
 	mistakes []string
 }
 
@@ -75,6 +76,7 @@ func Parse(file string, raw []byte, user User) (*Config, error) {
 
 func (r *reader) readSection(section *uci.Section, kind sectionKind) {
 	enabled := true
+	r.section = section.Name
 	options := append(kind.options(r), one("enabled", &enabled, boolean))
 	for _, given := range section.Options {
 		if i := slices.IndexFunc(options, func(o option) bool { return o.name == given.Name }); i >= 0 {
@@ -114,7 +116,7 @@ func (r *reader) readOption(given *uci.Option, o option) {
 			}
 			if err != nil {
 				shown := fmt.Sprintf("%.80q", item)
-				if o.name == "secret" { // mistakes are logged
+				if o.name == "secret" || o.name == "url" { // mistakes are logged
 					shown = "that"
 				}
 				r.fail(value.Line, fmt.Sprintf("%s cannot be %s: %v", o.name, shown, err))

@@ -48,6 +48,7 @@ func (c *Config) schema() []sectionKind {
 					one("require_mount", &c.Cache.RequireMount, boolean),
 					one("scrub_period", &c.Cache.ScrubPeriod, period),
 					many("type", &c.Cache.Types, mediaPattern),
+					one("max_height", &c.Prefetch.MaxHeight, height),
 				}
 			},
 			idle:    func() string { return unless(c.Cache.Dir != "", "nothing is cached: add 'option dir' with a folder") },
@@ -109,8 +110,14 @@ func (c *Config) schema() []sectionKind {
 			turnOff: func() { c.Overlay.Secret, c.OverlayOff = overlay.Secret{}, true },
 		},
 		{name: "web", reserved: true},
-		{name: "prefetch", reserved: true},
-		{name: "feed", reserved: true, repeats: true},
+		{name: "prefetch", options: c.prefetchOptions, turnOff: func() { c.Prefetch.On, c.PrefetchOff = false, true }},
+		{
+			name: "feed", repeats: true, options: c.feedOptions,
+			idle: func() string {
+				return unless(c.lastFeed().URL != "", "the feed is not read: add 'option url' with its address")
+			},
+			turnOff: func() { c.lastFeed().Off = true },
+		},
 	}
 }
 
@@ -122,13 +129,17 @@ func (c *Config) overlayOptions(r *reader) []option {
 		one("name", &o.Name, routerName),
 		many("peer", &o.Peers, func(text string) (string, error) { return overlay.ParsePeer(text, overlay.DefaultPort) }),
 		{name: "trust", list: true, set: func(text string) error { return trust(o, text) }},
-		one("upload_rate", &o.UploadRate, speed),
+		one("upload_rate", &o.UploadRate, uploadRate),
 		one("upload_cap", &o.UploadCap, uploadCap),
 		many("share_type", &c.Cache.SharedTypes, mediaPattern),
 		many("prefer_as", &o.PreferAS, asNumber),
 		one("as_database", &o.Database, r.database),
 		one("map_port", &o.MapPort, boolean),
 		one("publish_watched", &o.Publishes, boolean),
+		one("location", &o.Location, func(text string) (*overlay.Location, error) {
+			at, err := location(text)
+			return (*overlay.Location)(at), err
+		}),
 	}
 }
 

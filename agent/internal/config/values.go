@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
@@ -168,7 +169,15 @@ func mediaPattern(text string) (string, error) {
 func speed(text string) (int64, error) {
 	bytes, ok := units.ParseSpeed(text)
 	if !unlimited(text) && (!ok || bytes < 16_000) {
-		return 0, errors.New("write a speed of at least 128 kbit/s with its unit, as in '2Mbit' or '500K' (bytes); to upload nothing, set 'option upload_cap 0'")
+		return 0, errors.New("write a speed of at least 128 kbit/s with its unit, as in '2Mbit' or '500K' (bytes), or 'unlimited'")
+	}
+	return bytes, nil
+}
+
+func uploadRate(text string) (int64, error) {
+	bytes, err := speed(text)
+	if err != nil {
+		return 0, fmt.Errorf("%w; to upload nothing, set 'option upload_cap 0'", err)
 	}
 	return bytes, nil
 }

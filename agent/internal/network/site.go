@@ -75,11 +75,28 @@ func (site Site) Sent() (bytes, packets int64) {
 			continue
 		}
 		// The busiest, since a tunnel's bytes are counted again on the line beneath it.
-		if link, err := netlink.LinkByName(d.Name); err == nil && link.Attrs().Statistics != nil {
-			if stats := link.Attrs().Statistics; int64(stats.TxBytes) > bytes {
-				bytes, packets = int64(stats.TxBytes), int64(stats.TxPackets)
-			}
+		if stats := d.statistics(); int64(stats.TxBytes) > bytes {
+			bytes, packets = int64(stats.TxBytes), int64(stats.TxPackets)
 		}
 	}
 	return bytes, packets
+}
+
+// Delivered returns how much the router has sent into the home, whether it passed
+// through rbhorst or was only routed.
+func (site Site) Delivered() (bytes int64) {
+	for _, d := range site.Snapshot() {
+		inward := d.Up && !d.Uplink() && !d.tunnel() && (d.Speaks(IPv4) || d.Speaks(IPv6))
+		if inward || slices.Contains(site.LAN(), d.Name) {
+			bytes += int64(d.statistics().TxBytes)
+		}
+	}
+	return bytes
+}
+
+func (d Device) statistics() netlink.LinkStatistics {
+	if link, err := netlink.LinkByName(d.Name); err == nil && link.Attrs().Statistics != nil {
+		return *link.Attrs().Statistics
+	}
+	return netlink.LinkStatistics{}
 }

@@ -22,7 +22,7 @@ const (
 )
 
 // ErrForbidden says that a client may not reach an address through the router.
-var ErrForbidden = errors.New("the address is the router's own or inside the home, and the proxy does not connect there for other devices")
+var ErrForbidden = errors.New("the address is the router's own or inside the home, and rbhorst does not connect there for other devices or for links")
 
 // A Route says where to connect.
 type Route struct {
@@ -38,6 +38,8 @@ type Route struct {
 type Dialer struct {
 	Lookup   func(ctx context.Context, host string) ([]netip.Addr, error)
 	Internal func(netip.Addr) bool
+	// Relayed, if set, is told of the bytes from servers that are passed on as they came.
+	Relayed func(n int64)
 }
 
 // Dial connects, within the route's rights.
@@ -59,6 +61,7 @@ func (d *Dialer) Dial(ctx context.Context, route Route) (*Conn, error) {
 		c.Conn = secure
 	}
 	c.In = wire.NewStream(c.Conn)
+	c.In.Relayed = d.Relayed
 	return c, nil
 }
 

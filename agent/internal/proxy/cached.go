@@ -68,9 +68,7 @@ func (c *session) pass(reply *origin.Reply, cacheStatus string, watch *watch) bo
 		c.send(reply.Plus("Cache-Status", cacheStatus))
 		stop := context.AfterFunc(c.ctx, reply.Conn.Hangup)
 		defer stop()
-		var n int64
-		n, err = reply.Relay(c.client)
-		c.server.Cache.CountPassed(n)
+		_, err = reply.Relay(c.client)
 	}
 	watch.stop()
 	if errors.Is(err, wire.ErrMalformed) {

@@ -89,8 +89,7 @@ func (c *session) download(req *wire.Request, server *origin.Conn) (*wire.Respon
 		case reply.Status == http.StatusSwitchingProtocols:
 			return reply, wire.ErrMalformed
 		case !reply.Interim():
-			n, err := server.In.Relay(c.client, reply.Body)
-			c.server.Cache.CountPassed(n)
+			_, err := server.In.Relay(c.client, reply.Body)
 			return reply, err
 		}
 	}
@@ -119,8 +118,7 @@ func (c *session) relayRest(server *origin.Conn) {
 			server.Hangup()
 		}
 	}()
-	n, _ := server.In.Relay(c.client, wire.Framing{Length: -1})
-	c.server.Cache.CountPassed(n)
+	_, _ = server.In.Relay(c.client, wire.Framing{Length: -1}) // it is over either way
 	interrupt(c.client)
 	<-clientDone
 }
@@ -145,11 +143,10 @@ func (c *session) tunnel(server *origin.Conn) {
 
 	ctx, cancel := context.WithCancel(c.ctx)
 	defer cancel()
-	pour := func(to, from *net.TCPConn, in wire.Stream) int64 {
-		n, err := in.Relay(to, wire.Framing{Length: -1})
-		if err != nil {
+	pour := func(to, from *net.TCPConn, in wire.Stream) {
+		if _, err := in.Relay(to, wire.Framing{Length: -1}); err != nil {
 			c.abort()
-			return n
+			return
 		}
 		_ = to.CloseWrite() // if to is gone, the other way will say so
 		go func() {
@@ -157,10 +154,9 @@ func (c *session) tunnel(server *origin.Conn) {
 				c.abort()
 			}
 		}()
-		return n
 	}
-	up := make(chan int64)
-	go func() { up <- pour(server.TCP(), c.client, c.in) }()
-	c.server.Cache.CountPassed(pour(c.client, server.TCP(), server.In))
+	up := make(chan struct{})
+	go func() { pour(server.TCP(), c.client, c.in); close(up) }()
+	pour(c.client, server.TCP(), server.In)
 	<-up
 }

@@ -2,6 +2,7 @@ package uci
 
 import (
 	"errors"
+	"strings"
 	"testing"
 )
 
@@ -59,5 +60,25 @@ func TestEditLosesNothing(t *testing.T) {
 		if _, err := Edit([]byte(text), "t", set("a", "new")); err == nil || errors.Is(err, errTangled) {
 			t.Errorf("%q: got %v, want its mistake", text, err)
 		}
+	}
+}
+
+func TestSectionsComeAndGoWithoutATrace(t *testing.T) {
+	const text = "# mine\nconfig feed 'a'\n\toption url 'x' # why\n\n# about the cache\nconfig cache\n"
+	added, err := Append([]byte(text), NewSection{"feed", "b", []Change{{Name: "url", Values: []string{"it's"}}}})
+	if file, _ := Parse(added); err != nil || file.Sections[2].Text("url") != "it's" {
+		t.Fatalf("%q, %v", added, err)
+	}
+	if removed, err := Remove(added, "feed", 1); string(removed) != text || err != nil {
+		t.Errorf("%q, %v", removed, err)
+	}
+	if removed, err := Remove(added, "feed", 0); !strings.HasPrefix(string(removed), "# mine\n\n# about the cache\nconfig cache\n") || err != nil {
+		t.Errorf("%q, %v", removed, err)
+	}
+	if _, err := Append(added, NewSection{Type: "feed", Name: "a"}); err == nil {
+		t.Error("a name was taken twice")
+	}
+	if _, err := Remove([]byte("config feed 'a'\nconfig cache\nconfig feed 'a'\noption url x\n"), "feed", 0); err == nil {
+		t.Error("another section went too")
 	}
 }

@@ -46,10 +46,15 @@ func framingOf(h *Head, otherwise Framing) (Framing, error) {
 type Stream struct {
 	*bufio.Reader
 	raw io.Reader
+	// Relayed, if set, is told of the content that Relay passes on.
+	Relayed func(n int64)
 }
 
+// countEvery lets a long relay show in the counts while it lasts.
+const countEvery = 128 << 10
+
 // NewStream returns a Stream that reads from conn.
-func NewStream(conn io.Reader) Stream { return Stream{bufio.NewReader(conn), conn} }
+func NewStream(conn io.Reader) Stream { return Stream{Reader: bufio.NewReader(conn), raw: conn} }
 
 // Relay copies a body with its framing, passing on every byte as it arrives.
 // After ErrMalformed, w has been given all that was read.
@@ -73,12 +78,23 @@ func (s Stream) copyN(w io.Writer, n int64) (int64, error) {
 	if len(buffered) > 0 {
 		written, err := w.Write(buffered)
 		_, _ = s.Discard(written) // they are buffered
-		if err != nil || int64(written) == n {
+		if s.count(int64(written)); err != nil || int64(written) == n {
 			return int64(written), err
 		}
 	}
-	rest, err := io.CopyN(w, s.raw, n-int64(len(buffered)))
-	return int64(len(buffered)) + rest, err
+	for total := int64(len(buffered)); ; {
+		copied, err := io.CopyN(w, s.raw, min(n-total, countEvery))
+		s.count(copied)
+		if total += copied; err != nil || total == n {
+			return total, err
+		}
+	}
+}
+
+func (s Stream) count(n int64) {
+	if s.Relayed != nil {
+		s.Relayed(n)
+	}
 }
 
 func (s Stream) relayChunks(w io.Writer) (total int64, err error) {

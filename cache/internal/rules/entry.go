@@ -59,6 +59,14 @@ type Entry struct {
 
 	// Alias is the URL whose redirects led a fetch here.
 	Alias string `json:"alias,omitempty"`
+	// Fetched entries were stored with no device asking.
+	Fetched bool `json:"fetched,omitempty"`
+
+	// Playlist entries are finished HLS or DASH manifests.
+	Playlist bool `json:"playlist,omitempty"`
+	// Part is set for a file that belongs to a title, and Title for that title's head.
+	Part  Part   `json:"part,omitzero"`
+	Title *Title `json:"title,omitempty"`
 }
 
 // SameVersion reports whether bytes of e and other may be joined.

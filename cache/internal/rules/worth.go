@@ -60,6 +60,20 @@ func IsMediaFile(url string) bool {
 	return false
 }
 
+// IsSegment reports whether e looks like a few seconds of a stream, or its subtitles.
+func (e *Entry) IsSegment() bool {
+	location, _, _ := strings.Cut(e.URL, "?")
+	switch strings.ToLower(path.Ext(location)) {
+	case ".cmfa", ".cmfv", ".m4s", ".ts", ".vtt":
+		return true
+	}
+	switch e.MediaType() {
+	case "video/mp2t", "video/iso.segment", "audio/iso.segment", "text/vtt", "application/ttml+xml":
+		return true
+	}
+	return false
+}
+
 // IsConnectivityProbe reports whether a device asks for this path to learn if
 // it is online. A stored answer would be a lie.
 func IsConnectivityProbe(host, target string) bool {

@@ -67,28 +67,16 @@ func (j *janitor) makeRoom(ctx context.Context) {
 }
 
 // evict works through the candidates until there is room, and returns how many
-// it removed. Progress earns the next survey at once.
+// it removed or postponed. Progress earns the next survey at once.
 func (j *janitor) evict(ctx context.Context) (removed int) {
 	s := j.store
 	for len(j.candidates) > 0 && s.space.crowded(1) && ctx.Err() == nil {
 		next := j.candidates[0]
 		j.candidates = j.candidates[1:]
-		_ = s.locked(next.id, func() error { // one that cannot be read is passed over
-			info, err := s.objects.Lstat(next.id.path(metaSuffix))
-			if err != nil || info.ModTime().UnixNano() != next.used || s.pinned(next.id) {
-				return err
-			}
-			o, err := s.acquire(next.id, false)
-			if err != nil {
-				return err
-			}
-			defer o.releaseLocked()
-			if o.retire(true) {
-				removed++
-				j.restUntil = time.Time{}
-			}
-			return nil
-		})
+		if s.evictCandidate(next) {
+			removed++
+			j.restUntil = time.Time{}
+		}
 	}
 	return removed
 }
@@ -124,12 +112,12 @@ func (j *janitor) survey(ctx context.Context) {
 
 func (s *Store) recordUses() {
 	for id, used := range s.table.takeUses() {
-		_ = s.locked(id, func() error { s.recordUse(id, used); return nil })
+		_ = s.locked(id, func() error { return s.recordUse(id, used) }) // it may have been removed since
 	}
 }
 
-func (s *Store) recordUse(id ID, used time.Time) {
-	_ = s.objects.Chtimes(id.path(metaSuffix), used, used) // it may have been removed since
+func (s *Store) recordUse(id ID, used time.Time) error {
+	return s.objects.Chtimes(id.path(metaSuffix), used, used)
 }
 
 // sleep reports whether the time passed before ctx ended.

@@ -19,6 +19,7 @@ type journal struct {
 	size     int64        // of the file
 	entry    *rules.Entry // the description last written
 	records  int
+	members  int  // how many are written
 	outdated bool // the file says something that appending cannot correct
 }
 
@@ -46,13 +47,14 @@ func (o *Object) record(sealed ...piece) error {
 	if o.store.table.isRetired(o.gen) {
 		return nil // the file may be its successor's by now
 	}
-	if o.journal.outdated || o.journal.records > 2*len(o.pieces)+16 {
+	if o.journal.outdated || o.journal.records > 2*len(o.pieces)+len(o.members)+16 {
 		return o.rewriteJournal()
 	}
 	w := recordWriter{journal: o.journal}
 	if entry := o.Entry(); entry != w.entry {
 		w.describe(entry)
 	}
+	w.list(o.members)
 	for _, p := range sealed {
 		w.piece(p, o.store.epoch, o.stamps[p.Start/chunkSize])
 	}
@@ -86,6 +88,7 @@ func (o *Object) rewriteJournal() error {
 	var w recordWriter
 	w.begin(o.id, o.gen)
 	w.describe(o.Entry())
+	w.list(o.members)
 	for _, p := range o.pieces {
 		if p.growing == nil {
 			w.piece(p, o.store.epoch, o.stamps[p.Start/chunkSize])

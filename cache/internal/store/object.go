@@ -25,8 +25,9 @@ type Object struct {
 
 	// Changing pieces takes both the shard's lock and mu, so that reading them
 	// takes either one, and never has to wait for the disk.
-	mu     sync.RWMutex
-	pieces pieces
+	mu      sync.RWMutex
+	pieces  pieces
+	members []Member // of a head; guarded as pieces are, and only appended to
 
 	// Guarded by the shard's lock.
 	stamps  map[int64]int64 // per chunk, its file's mtime as we left it
@@ -107,8 +108,14 @@ func (o *Object) Update(change func(rules.Entry) *rules.Entry) {
 	_ = o.change(func() error { return o.record() })
 }
 
-// Touch makes the object the last to be evicted.
-func (o *Object) Touch() { o.store.table.use(o.id, o.store.now()) }
+// Touch makes the object, and its title, the last to be evicted.
+func (o *Object) Touch() {
+	now := o.store.now()
+	o.store.table.use(o.id, now)
+	if head, isPart := o.headID(); isPart {
+		o.store.table.use(head, now)
+	}
+}
 
 // Retain adds a holder, who must Release the object too.
 func (o *Object) Retain() { o.store.table.retain(o) }
@@ -191,10 +198,11 @@ func (o *Object) Complete() bool {
 	return o.StoredUntil(whole) == whole.End
 }
 
-func (o *Object) pieceCount() int {
+// weight is the object's memory, counted in pieces.
+func (o *Object) weight() int {
 	o.mu.RLock()
 	defer o.mu.RUnlock()
-	return len(o.pieces)
+	return len(o.pieces) + len(o.members)/4
 }
 
 // editPieces is the one way to change pieces. The shard's lock is held.

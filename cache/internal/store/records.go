@@ -23,11 +23,13 @@ const (
 	descriptionRecord = 'D'
 	pieceRecord       = 'P'
 	signedRecord      = 'S'
+	memberRecord      = 'M'
 
 	recordHead = 1 + 4
 	recordTail = 4
 
 	identitySize = 1 + len(ID{}) + 8
+	memberSize   = len(ID{}) + 4 + 4
 	pieceSize    = 8 + 4 + 8 + 8 + sha256.Size
 	signedSize   = pieceSize + len(Signer{}) + len(Signature{}.Value)
 )
@@ -62,6 +64,15 @@ func (w *recordWriter) describe(e *rules.Entry) {
 	}
 	w.add(descriptionRecord, text)
 	w.entry = e
+}
+
+// list adds those of a head's members that are not written yet.
+func (w *recordWriter) list(members []Member) {
+	for _, m := range members[w.members:] {
+		payload := binary.BigEndian.AppendUint32(slices.Clone(m.ID[:]), m.Slot.Track)
+		w.add(memberRecord, binary.BigEndian.AppendUint32(payload, uint32(m.Slot.Index)))
+	}
+	w.members = len(members)
 }
 
 func (w *recordWriter) piece(p piece, epoch uint64, stamp int64) {
@@ -118,6 +129,14 @@ func (o *Object) apply(kind byte, payload []byte) bool {
 			o.journal.entry = entry
 		}
 		return ok
+	case memberRecord:
+		if len(payload) != memberSize {
+			return false
+		}
+		slot := payload[len(ID{}):]
+		o.members = append(o.members, Member{ID(payload), rules.Slot{Track: binary.BigEndian.Uint32(slot), Index: int32(binary.BigEndian.Uint32(slot[4:]))}})
+		o.journal.members++
+		return true
 	case pieceRecord:
 		return len(payload) == pieceSize && o.applyPiece(payload, nil)
 	case signedRecord:

@@ -169,7 +169,7 @@ func (s *Store) Close() error {
 		o.sealAll()
 	}
 	for id, used := range s.table.takeUses() {
-		s.recordUse(id, used)
+		_ = s.recordUse(id, used) // it may have been removed since
 	}
 	if err := s.Sync(); err != nil {
 		return fmt.Errorf("flush %s: %w", s.path, err)

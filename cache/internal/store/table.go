@@ -95,7 +95,7 @@ func (t *table) release(o *Object) bool {
 	}
 	delete(t.open, o.id)
 	if o.tenancy.wanted {
-		o.tenancy.weight = o.pieceCount()
+		o.tenancy.weight = o.weight()
 		t.hotPieces += o.tenancy.weight
 		t.hot.Add(o.id, o)
 		for t.hotPieces > maxHotPieces {
@@ -118,6 +118,12 @@ func (t *table) retire(o *Object, onlyIfIdle bool) bool {
 	delete(t.open, o.id)
 	t.retired[o.gen] = o
 	return true
+}
+
+func (t *table) anyOpen(members []Member) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.ContainsFunc(members, func(m Member) bool { return t.open[m.ID] != nil })
 }
 
 func (t *table) isRetired(gen generation) bool {

@@ -12,7 +12,6 @@ import (
 // A Listing is an object as a walk finds it.
 type Listing struct {
 	*Object
-	Stored int64
 	Used   time.Time
 	Pinned bool
 }
@@ -37,9 +36,7 @@ func (s *Store) walkShard(ctx context.Context, shard int, visit func(Listing) er
 	for id, files := range found {
 		listing := Listing{Used: files.used, Pinned: files.pinned}
 		err := s.locked(id, func() (err error) {
-			if listing.Object, err = s.acquire(id, false); err == nil {
-				listing.Stored = listing.pieces.bytes()
-			}
+			listing.Object, err = s.acquire(id, false)
 			return err
 		})
 		if errors.Is(err, ErrNotFound) {
@@ -56,35 +53,57 @@ func (s *Store) walkShard(ctx context.Context, shard int, visit func(Listing) er
 	return nil
 }
 
-// Remove takes the object and its pin out of the store, however long the disk
-// takes.
-func (o *Object) Remove() error {
-	return o.store.locked(o.id, func() error {
-		retired := o.retire(false)
-		o.store.unlink(o.id, o.id.path(pinSuffix))
-		if _, err := o.store.objects.Lstat(o.id.path(metaSuffix)); retired && err == nil {
-			return errors.New("the disk refuses to delete files: check whether it is mounted read-only")
-		}
-		return nil
-	})
+// Listing returns the object as a walk would find it.
+func (o *Object) Listing() Listing {
+	o.store.recordUses()
+	return Listing{Object: o, Used: o.store.lastUse(o.id), Pinned: o.Pinned()}
 }
 
-// Pin exempts the object and its later versions from eviction, or ends that.
+// Stored returns how many bytes of the object are stored.
+func (o *Object) Stored() int64 {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	return o.pieces.bytes()
+}
+
+// Remove takes the object, its parts and their pins out of the store, however long
+// the disk takes.
+func (o *Object) Remove() error {
+	if err := o.store.locked(o.id, o.remove); err != nil {
+		return err
+	}
+	return o.withParts((*Object).remove)
+}
+
+func (o *Object) remove() error {
+	retired := o.retire(false)
+	o.store.unlink(o.id, o.id.path(pinSuffix))
+	if _, err := o.store.objects.Lstat(o.id.path(metaSuffix)); retired && err == nil {
+		return errors.New("the disk refuses to delete files: check whether it is mounted read-only")
+	}
+	return nil
+}
+
+// Pin exempts the object, its parts and their later versions from eviction, or ends that.
 func (o *Object) Pin(pinned bool) error {
-	s := o.store
-	err := s.locked(o.id, func() error {
-		if !pinned {
-			s.unlink(o.id, o.id.path(pinSuffix))
-			return nil
-		}
-		f, err := s.create(o.id, o.id.path(pinSuffix), 0)
-		if err != nil {
-			return err
-		}
-		return f.Close()
-	})
-	s.space.wakeJanitor()
-	return err
+	defer o.store.space.wakeJanitor()
+	if err := o.store.locked(o.id, func() error { return o.setPin(pinned) }); err != nil {
+		return err
+	}
+	// Each part has a pin of its own, so that surveys pass over it.
+	return o.withParts(func(part *Object) error { return part.setPin(pinned) })
+}
+
+func (o *Object) setPin(pinned bool) error {
+	if !pinned {
+		o.store.unlink(o.id, o.id.path(pinSuffix))
+		return nil
+	}
+	f, err := o.store.create(o.id, o.id.path(pinSuffix), 0)
+	if err != nil {
+		return err
+	}
+	return f.Close()
 }
 
 // Pinned reports whether the object is exempt from eviction.

@@ -1,0 +1,43 @@
+package agent
+
+import (
+	"context"
+	"net/http"
+
+	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/vault"
+	"rbhorst/cache"
+	"rbhorst/feeds"
+	"rbhorst/feeds/sources"
+)
+
+// A fetcher is the cache, with a line to the origins for each job.
+type fetcher struct {
+	*cache.Cache
+	dialer  *origin.Dialer
+	version string
+}
+
+func (a *agent) fetcher() fetcher { return fetcher{a.cache, a.dialer, a.Version} }
+
+func (f fetcher) connect(job *cache.Job) *origin.Line {
+	line := &origin.Line{Dialer: f.dialer}
+	job.Header = http.Header{"User-Agent": {origin.UserAgent(f.version)}, "Accept": {"*/*"}}
+	job.Origin = func(r *cache.Request) cache.Source { return origin.For(line, r) }
+	return line
+}
+
+func (f fetcher) Fetch(ctx context.Context, job cache.Job) (cache.Title, error) {
+	defer f.connect(&job).Close()
+	return f.Cache.Fetch(ctx, job)
+}
+
+func (f fetcher) Measure(ctx context.Context, job cache.Job) (int64, error) {
+	defer f.connect(&job).Close()
+	return f.Cache.Measure(ctx, job)
+}
+
+func (a *agent) openFeed(feed prefetch.Feed, reach *origin.Reach) feeds.Source {
+	return sources.Open(a.dialer.FeedEnv(reach, vault.For(a.config.Load().StateDir, feed.Name), a.Version), feed.Address)
+}

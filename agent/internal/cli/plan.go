@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/units"
+)
+
+func (a *app) planCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "plan",
+		Short: "Show what tonight will fetch, and why",
+		Long: `Read the feeds, and show what the next night will fetch, what is waiting to be
+watched, and what is left out, each with the reason.
+
+A post's score is the estimated chance that it will be watched. A guess from
+neighbours' lists has a score of another kind, and is shown apart.`,
+		Example: "  rbhorst plan\n  rbhorst plan --no-poll --json", Args: cobra.NoArgs,
+	})
+	noPoll := cmd.Flags().Bool("no-poll", false, "go by the last reading of the feeds")
+	cmd.RunE = a.withAgent(func(ctx context.Context, agent api.Client, _ string) error {
+		plan, err := agent.Plan(ctx, !*noPoll)
+		if err != nil {
+			return err
+		}
+		if a.json {
+			return printJSON(a.out, plan)
+		}
+		a.printPlan(plan)
+		return nil
+	})
+	return cmd
+}
+
+func countActions(plan prefetch.Plan, action prefetch.Action) int64 {
+	return int64(len(slices.DeleteFunc(slices.Clone(plan.Titles), func(l prefetch.Line) bool { return l.Action != action })))
+}
+
+func (a *app) printPlan(plan prefetch.Plan) {
+	when := "'rbhorst prefetch --now' would fetch"
+	if !plan.Starts.IsZero() {
+		when = plan.Starts.Format("Mon 15:04") + " to " + plan.Ends.Format("15:04") + " will fetch"
+	}
+	if n := countActions(plan, prefetch.Fetch); n > 0 {
+		fmt.Fprintf(a.out, "%s %s, %s.\n", when, count(n, "title"), units.Size(plan.Bytes))
+	} else {
+		fmt.Fprintf(a.out, "%s nothing.\n", when)
+	}
+	const row = "%-7s  %9s  %5s  %s\n"
+	for _, predictor := range []prefetch.Predictor{prefetch.Social, prefetch.Overlay} {
+		heading := map[prefetch.Predictor]string{prefetch.Social: "FROM THE FEEDS", prefetch.Overlay: "GUESSED FROM NEIGHBOURS"}[predictor]
+		for _, l := range plan.Titles {
+			if l.Predictor != predictor {
+				continue
+			}
+			if heading != "" {
+				fmt.Fprintf(a.out, "\n"+row, "ACTION", "SIZE", "SCORE", heading)
+				heading = ""
+			}
+			size := "?"
+			if l.Size >= 0 {
+				size = units.Size(l.Size)
+			}
+			fmt.Fprintf(a.out, row, l.Action, size, fmt.Sprintf("%.2f", l.Score), printable(cmp.Or(l.Title, l.URL)))
+			if l.Title != "" && l.URL != "" {
+				fmt.Fprintf(a.out, row, "", "", "", printable(l.URL))
+			}
+			fmt.Fprintf(a.out, row, "", "", "", printable(l.Reason))
+		}
+	}
+	if a.warn(plan.Problems); len(plan.Titles) == 0 && len(plan.Problems) == 0 {
+		fmt.Fprintln(a.errOut, "No feed offers video or audio. See 'rbhorst feed ls', or add one with 'rbhorst feed add'.")
+	}
+}
+
+func (a *app) prefetchCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "prefetch --now",
+		Short: "Fetch tonight's titles now",
+		Long: `Read the feeds, fetch what 'rbhorst plan' shows, and return when that is done.
+
+The rate and the caps hold, and it pauses while the household uses the line. A title
+that cannot be fetched is reported, and the others go on.`,
+		Example: "  rbhorst prefetch --now", RunE: a.withAgent(a.prefetchNow),
+	})
+	now := cmd.Flags().Bool("now", false, "do not wait for the window")
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if !*now {
+			return errors.New("prefetching runs by itself at night: add --now to do it at once, or see 'rbhorst plan'")
+		}
+		return cobra.NoArgs(cmd, args)
+	}
+	return cmd
+}
+
+func (a *app) prefetchNow(ctx context.Context, agent api.Client, _ string) error {
+	results, bar := []prefetch.Event{}, newProgressBar(a.errOut)
+	err := agent.PrefetchNow(ctx, func(e prefetch.Event) {
+		if !e.Fetched && e.Error == "" && !e.Waiting {
+			bar.show(api.Progress{Stored: e.Stored, Size: e.Size})
+			return
+		}
+		bar.clear()
+		bar = newProgressBar(a.errOut)
+		switch {
+		case e.Waiting:
+			fmt.Fprintln(a.errOut, "Paused while the household uses the line.")
+			return
+		case e.Error != "":
+			fmt.Fprintf(a.errOut, "rbhorst: cannot fetch %s: %s\n", printable(e.URL), printable(e.Error))
+		case !a.json:
+			fmt.Fprintf(a.out, "fetched %s (%s)\n", printable(e.URL), units.Size(e.Stored))
+		}
+		results = append(results, e)
+	})
+	if bar.clear(); err != nil {
+		return err
+	}
+	plan, err := agent.Plan(ctx, false)
+	if a.warn(plan.Problems); err != nil {
+		return err
+	}
+	if a.json {
+		return printJSON(a.out, results)
+	}
+	_, err = fmt.Fprintf(a.out, "Done: %s waiting to be watched, %d left out. 'rbhorst plan' gives the reasons.\n",
+		count(countActions(plan, prefetch.Keep), "title"), countActions(plan, prefetch.Skip)+countActions(plan, prefetch.Refused))
+	return err
+}

@@ -1,0 +1,76 @@
+package prefetch
+
+import (
+	"time"
+
+	"rbhorst/agent/predict"
+	"rbhorst/feeds"
+	"rbhorst/feeds/sources"
+)
+
+// Config is what the owner chooses.
+type Config struct {
+	// On plans hourly and fetches in the window. Without it, only commands do either.
+	On     bool
+	Window Window
+	Feeds  []Feed
+
+	SocialBudget, OverlayBudget Budget
+	Keep                        time.Duration // how long a title waits to be watched
+
+	// Zero is unlimited.
+	Rate                   int64 // bytes a second
+	NightlyCap, MonthlyCap int64
+	Yield                  bool // to the household
+
+	Overlay  bool // fetch what similar neighbours have watched
+	Ranking  predict.Ranking
+	Location *feeds.Place
+
+	MaxHeight int // of a rendition; zero for no ceiling
+}
+
+// Defaults returns what an owner gets who chooses nothing.
+func Defaults() Config {
+	return Config{
+		Window: Window{Start: 1 * 60, End: 6 * 60}, Keep: 14 * day, Yield: true, Ranking: predict.Recent, MaxHeight: 1080,
+		SocialBudget: Budget{Percent: 50}, OverlayBudget: Budget{Percent: 10},
+	}
+}
+
+// A Feed is a source that the owner has added.
+type Feed struct {
+	Name string
+	sources.Address
+	Public bool // its titles' URLs are no secret
+	Newest int  // if set, just so many of its items are fetched
+}
+
+// A Budget is how much of the cache a predictor's unwatched titles may fill.
+type Budget struct {
+	Bytes   int64
+	Percent float64
+}
+
+func (b Budget) of(cacheSize int64) int64 {
+	return min(b.Bytes+int64(b.Percent/100*float64(cacheSize)), cacheSize)
+}
+
+func (c *Config) budget(p Predictor) Budget {
+	if p == Overlay {
+		return c.OverlayBudget
+	}
+	return c.SocialBudget
+}
+
+func (c *Config) feed(name string) (Feed, bool) {
+	for _, f := range c.Feeds {
+		if f.Name == name {
+			return f, true
+		}
+	}
+	return Feed{}, false
+}
+
+// used reports whether the owner has asked for anything that needs a viewing log.
+func (c *Config) used() bool { return c.On || len(c.Feeds) > 0 }

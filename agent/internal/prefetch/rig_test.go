@@ -1,0 +1,303 @@
+package prefetch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"rbhorst/agent/internal/origin"
+	"rbhorst/cache"
+	"rbhorst/feeds"
+	"rbhorst/feeds/sources"
+	"rbhorst/overlay"
+)
+
+const (
+	mib       = 1 << 20
+	titleSize = 10 * mib
+	cacheSize = 1000 * mib
+)
+
+// noon is when every test begins, in a bubble whose own clock starts in 2000.
+var noon = time.Date(2027, time.March, 10, 12, 0, 0, 0, time.UTC)
+
+// A world is a controller among fakes, in virtual time.
+type world struct {
+	t *testing.T
+	*Controller
+	config Config
+	folder *os.Root
+	stop   func()
+
+	clockError, delivered atomic.Int64
+	zone                  *time.Location
+	began                 time.Time
+
+	mu        sync.Mutex
+	posts     map[string][]feeds.Post // by feed
+	feedError error
+	readings  int
+	stored    map[string]int64 // by URL
+	sizes     map[string]int64 // where they are not titleSize
+	failing   map[string]error
+	fetched   []string // in the order of their ends
+	moved     int64
+	lineSpeed int64 // bytes a second
+	lists     map[overlay.ID][]overlay.Watched
+	published []overlay.Voucher
+}
+
+func inWorld(t *testing.T, test func(*world)) {
+	synctest.Test(t, func(t *testing.T) {
+		folder, err := os.OpenRoot(t.TempDir())
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer folder.Close()
+		w := &world{
+			t: t, config: Defaults(), folder: folder, zone: time.UTC, began: time.Now(), lineSpeed: 10 * mib,
+			posts: map[string][]feeds.Post{}, stored: map[string]int64{}, sizes: map[string]int64{}, failing: map[string]error{},
+		}
+		w.config.On = true
+		w.subscribe("show", false)
+		defer func() { w.stop() }()
+		test(w)
+	})
+}
+
+func (w *world) subscribe(name string, home bool) {
+	w.config.Feeds = append(w.config.Feeds, Feed{Name: name, Address: sources.Address{URL: "http://feeds.test/" + name, Home: home}})
+}
+
+func (w *world) wall() time.Time {
+	return noon.Add(time.Since(w.began) + time.Duration(w.clockError.Load()))
+}
+
+// build makes a controller that acts only when it is told to.
+func (w *world) build() {
+	w.Controller = New(Environment{
+		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Delivered: w.delivered.Load,
+		Open: func(feed Feed, _ *origin.Reach) feeds.Source { return fakeSource{w, feed.Name} },
+		Now:  w.wall, Zone: func() *time.Location { return w.zone }, Built: noon.AddDate(0, -1, 0), Log: slog.New(slog.DiscardHandler),
+	})
+	w.Configure(w.config)
+	w.stop = func() {}
+}
+
+func (w *world) start() {
+	w.build()
+	ctx, cancel := context.WithCancel(w.t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { w.Run(ctx) })
+	w.stop = func() { cancel(); running.Wait() }
+	synctest.Wait()
+}
+
+// until sleeps to the next time of day in UTC, by a clock that is right.
+func (w *world) until(hour, minute int) {
+	now := noon.Add(time.Since(w.began))
+	next := now.Truncate(day).Add(time.Duration(hour)*time.Hour + time.Duration(minute)*time.Minute)
+	if !next.After(now) {
+		next = next.Add(day)
+	}
+	w.sleep(next.Sub(now))
+}
+
+func (w *world) sleep(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+func (w *world) with(change func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	change()
+}
+
+func urlOf(name string) string { return "http://media.test/" + name }
+
+func (w *world) publish(feed, name string, age time.Duration, changes ...func(*feeds.Post)) {
+	at := w.wall().Add(-age)
+	post := feeds.Post{ID: name, Title: name, Published: at, Posted: at, Views: new(int64(1000)), Files: []feeds.File{{URL: urlOf(name), Size: titleSize}}}
+	for _, change := range changes {
+		change(&post)
+	}
+	w.with(func() { w.posts[feed] = append([]feeds.Post{post}, w.posts[feed][:min(len(w.posts[feed]), 30)]...) })
+}
+
+func (w *world) watch(name string) {
+	id, _ := cache.NameOf(urlOf(name))
+	w.noteView(cache.View{Name: id, URL: urlOf(name), Size: titleSize, Public: true})
+}
+
+func (w *world) fetchNow() {
+	w.t.Helper()
+	if err := w.FetchNow(w.t.Context(), func(Event) {}); err != nil {
+		w.t.Fatal(err)
+	}
+}
+
+// hasFetched compares the titles that were completed since it was last called.
+func (w *world) hasFetched(names ...string) {
+	w.t.Helper()
+	w.with(func() {
+		w.t.Helper()
+		if got := strings.ReplaceAll(strings.Join(w.fetched, " "), urlOf(""), ""); got != strings.Join(names, " ") {
+			w.t.Errorf("at %s it has fetched %q, want %q", w.wall().Format(time.DateTime), got, names)
+		}
+		w.fetched = nil
+	})
+}
+
+func (w *world) bytesMoved() (moved int64) {
+	w.with(func() { moved = w.moved })
+	return moved
+}
+
+func (w *world) holds(name string) (holds bool) {
+	w.with(func() { holds = w.stored[urlOf(name)] > 0 })
+	return holds
+}
+
+// line returns the zero Line for a title that the plan does not mention.
+func (w *world) line(name string) Line {
+	w.t.Helper()
+	plan, err := w.Plan(w.t.Context(), true)
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	if i := slices.IndexFunc(plan.Titles, func(l Line) bool { return l.URL == urlOf(name) }); i >= 0 {
+		return plan.Titles[i]
+	}
+	return Line{}
+}
+
+func (w *world) plans(name string, action Action, reason string) {
+	w.t.Helper()
+	if line := w.line(name); line.Action != action || !strings.Contains(line.Reason, reason) {
+		w.t.Errorf("the plan for %s is %+v, want %q because %q", name, line, action, reason)
+	}
+}
+
+type fakeSource struct {
+	*world
+	name string
+}
+
+func (s fakeSource) Read(_ context.Context, _ feeds.Cursor, each func(feeds.Post)) (reading feeds.Reading, err error) {
+	s.with(func() {
+		s.readings++
+		if err = s.feedError; err == nil {
+			for _, post := range s.posts[s.name] {
+				each(post)
+			}
+		}
+	})
+	return feeds.Reading{Friends: 10}, err
+}
+
+type fakeCache struct{ *world }
+
+func (c fakeCache) Folder() (*os.Root, error) { return c.folder, nil }
+func (c fakeCache) Status() cache.Status      { return cache.Status{Limit: cacheSize} }
+func (c fakeCache) Keep(cache.Name) error     { return nil }
+
+func (c fakeCache) Measure(_ context.Context, job cache.Job) (size int64, err error) {
+	c.with(func() {
+		if size, err = c.sizes[job.URL], c.failing[job.URL]; size == 0 {
+			size = titleSize
+		}
+	})
+	return size, err
+}
+
+func (c fakeCache) Fetch(ctx context.Context, job cache.Job) (title cache.Title, err error) {
+	title.Name, _ = cache.NameOf(job.URL)
+	if title.Size, err = c.Measure(ctx, job); err == nil && title.Size > job.MaxSize {
+		err = cache.SizeError{AtLeast: title.Size}
+	}
+	var speed int64
+	c.with(func() { title.Stored, speed = c.stored[job.URL], c.lineSpeed })
+	for err == nil && title.Stored < title.Size {
+		n := min(speed/10, title.Size-title.Stored)
+		time.Sleep(100 * time.Millisecond)
+		title.Stored, title.Brought = title.Stored+n, title.Brought+n
+		c.with(func() { c.stored[job.URL], c.moved = title.Stored, c.moved+n })
+		err = errors.Join(job.Took(n), ctx.Err())
+	}
+	if err == nil && title.Brought > 0 {
+		c.with(func() { c.fetched = append(c.fetched, job.URL) })
+	}
+	return title, err
+}
+
+func (c fakeCache) urlOf(name cache.Name) string {
+	for url := range c.stored {
+		if its, _ := cache.NameOf(url); its == name {
+			return url
+		}
+	}
+	return ""
+}
+
+func (c fakeCache) Holds(name cache.Name) (holds bool, _ error) {
+	c.with(func() { holds = c.urlOf(name) != "" })
+	return holds, nil
+}
+
+func (c fakeCache) Drop(name cache.Name) error {
+	c.with(func() { delete(c.stored, c.urlOf(name)) })
+	return nil
+}
+
+type fakeNeighbourhood struct{ *world }
+
+func (n fakeNeighbourhood) Publishing() error    { return nil }
+func (n fakeNeighbourhood) ForgetWatched() error { return nil }
+
+func (n fakeNeighbourhood) Viewed(_ string, _ int64, voucher overlay.Voucher) {
+	n.with(func() { n.published = append(n.published, voucher) })
+}
+
+func (n fakeNeighbourhood) Providers(_ context.Context, url string) (ids []overlay.ID, _ error) {
+	for id, list := range n.lists {
+		if slices.ContainsFunc(list, func(w overlay.Watched) bool { return w.URL == url }) {
+			ids = append(ids, id)
+		}
+	}
+	return ids, nil
+}
+
+func (n fakeNeighbourhood) WatchedBy(_ context.Context, id overlay.ID) ([]overlay.Watched, error) {
+	return n.lists[id], nil
+}
+
+// LocationOf puts member n on the equator, n degrees east.
+func (n fakeNeighbourhood) LocationOf(_ context.Context, id overlay.ID) (overlay.Location, error) {
+	return overlay.Location{Longitude: float64(id[0])}, nil
+}
+
+// meet makes a member of each list of titles, which are names or whole URLs.
+func (w *world) meet(lists ...string) {
+	w.lists = map[overlay.ID][]overlay.Watched{}
+	for i, list := range lists {
+		for name := range strings.FieldsSeq(list) {
+			if !strings.Contains(name, "://") {
+				name = urlOf(name)
+			}
+			id := overlay.ID{byte(i + 1)}
+			w.lists[id] = append(w.lists[id], overlay.Watched{URL: name, Size: titleSize})
+		}
+	}
+}
+
+func numbered(prefix string, n int) string { return fmt.Sprint(prefix, n) }

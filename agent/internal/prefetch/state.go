@@ -1,0 +1,95 @@
+package prefetch
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"rbhorst/agent/predict"
+	"rbhorst/cache/durable"
+	"rbhorst/overlay"
+)
+
+const (
+	day = 24 * time.Hour
+
+	// stateFile is on the cache disk: it changes too often for flash, and speaks of what is there.
+	stateFile    = "rbhorst-prefetch"
+	stateVersion = 1
+
+	// maxGap is the most that a stop of the agent counts for. A clock that is wrong at
+	// the start then cannot expire everything.
+	maxGap = 3 * day
+)
+
+// A moment is time since the state was begun. Unlike the wall clock, it never jumps.
+type moment time.Duration
+
+func (m moment) since(earlier moment) time.Duration { return time.Duration(m - earlier) }
+func (m moment) plus(d time.Duration) moment        { return m + moment(d) }
+
+// state is all that the controller remembers.
+type state struct {
+	Version int       `json:"version"`
+	Saved   time.Time `json:"saved"`
+	Now     moment    `json:"now"`
+
+	Feeds   map[string]*feedState `json:"feeds"`
+	Records map[string]*record    `json:"records"` // by URL
+	Log     viewingLog            `json:"log"`
+
+	Social  account `json:"social"`
+	Overlay account `json:"overlay"`
+	Night   period  `json:"night"`
+	Month   period  `json:"month"`
+
+	Neighbours  []overlay.ID       `json:"neighbours,omitempty"` // the most similar first
+	Suggestions []suggestion       `json:"suggestions,omitempty"`
+	Nearest     map[string]float64 `json:"nearest_km,omitempty"` // member who has watched each of the feeds' URLs
+	Consulted   moment             `json:"consulted,omitempty"`
+
+	weights predict.Weights
+}
+
+func (s *state) account(p Predictor) *account {
+	if p == Overlay {
+		return &s.Overlay
+	}
+	return &s.Social
+}
+
+// advance moves the state's time on.
+func (s *state) advance(by time.Duration) {
+	s.Now = s.Now.plus(by)
+	s.Social.Outcomes = s.Social.Outcomes.After(by.Hours() / 24)
+	s.Overlay.Outcomes = s.Overlay.Outcomes.After(by.Hours() / 24)
+}
+
+var errNewer = errors.New("the cache disk holds the prefetch state of a newer rbhorst: upgrade, or delete " + stateFile + " there")
+
+// readState starts afresh if the file is damaged. The titles then stay in the cache as any others.
+func readState(folder *os.Root, now time.Time) (*state, error) {
+	s, err := durable.ReadJSON[state](folder, stateFile)
+	if _, unreadable := errors.AsType[*os.PathError](err); unreadable {
+		return nil, fmt.Errorf("cannot read what was prefetched (%w): check the cache disk", err)
+	} else if s.Version > stateVersion {
+		return nil, errNewer
+	} else if err != nil || s.Version == 0 {
+		s = state{Version: stateVersion, Saved: now}
+	}
+	s.Feeds, s.Records = withoutNils(s.Feeds), withoutNils(s.Records)
+	s.advance(min(max(now.Sub(s.Saved), 0), maxGap))
+	s.weights = s.Log.refit(s.Now)
+	return &s, nil
+}
+
+func withoutNils[T any](read map[string]*T) map[string]*T {
+	kept := map[string]*T{}
+	for key, value := range read {
+		if value != nil {
+			kept[key] = value
+		}
+	}
+	return kept
+}

@@ -1,0 +1,61 @@
+package prefetch
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const minutesPerDay = 24 * 60
+
+// A Window is a part of every day, in minutes of local time. One that ends where it
+// starts is the whole day.
+type Window struct{ Start, End int }
+
+// ParseWindow reads "01:00-06:00", "23:30 - 5" and the like.
+func ParseWindow(text string) (Window, error) {
+	from, to, _ := strings.Cut(strings.NewReplacer("–", "-", "—", "-").Replace(text), "-")
+	start, startOK := parseMinute(from)
+	end, endOK := parseMinute(to)
+	if !startOK || !endOK {
+		return Window{}, errors.New("write two local times on the 24-hour clock, as in '01:00-06:00' or '23:00-05:30'")
+	}
+	return Window{start, end}, nil
+}
+
+func parseMinute(text string) (int, bool) {
+	hours, minutes, exact := strings.Cut(strings.TrimSpace(text), ":")
+	if !exact {
+		minutes = "00"
+	}
+	h, hourErr := strconv.ParseUint(hours, 10, 8)
+	m, minuteErr := strconv.ParseUint(minutes, 10, 8)
+	minute := int(h*60 + m)
+	return minute % minutesPerDay, hourErr == nil && minuteErr == nil && len(minutes) == 2 && m < 60 && minute <= minutesPerDay
+}
+
+func (w Window) String() string {
+	return fmt.Sprintf("%02d:%02d-%02d:%02d", w.Start/60, w.Start%60, w.End/60, w.End%60)
+}
+
+// around returns the occurrence that now is in, or else the next. Each day has exactly
+// one, also when summer time makes the clock skip or repeat an hour.
+func (w Window) around(now time.Time) (start, end time.Time) {
+	length := (w.End-w.Start+minutesPerDay-1)%minutesPerDay + 1
+	for days := -1; !now.Before(end); days++ {
+		at := func(minute int) time.Time {
+			return time.Date(now.Year(), now.Month(), now.Day()+days, 0, minute, 0, 0, now.Location())
+		}
+		if start, end = at(w.Start), at(w.Start+length); !end.After(start) {
+			end = start.Add(time.Duration(length) * time.Minute)
+		}
+	}
+	return start, end
+}
+
+func (w Window) contains(now time.Time) bool {
+	start, _ := w.around(now)
+	return !now.Before(start)
+}

@@ -1,0 +1,96 @@
+package predict
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// MaxNeighbours is how many similar homes are kept.
+const MaxNeighbours = 128
+
+// A Home is another household's list, which names each title once.
+type Home[Title cmp.Ordered] []View[Title]
+
+// A View is a title that a home has watched.
+type View[Title cmp.Ordered] struct {
+	Title   Title
+	DaysAgo int32
+}
+
+// A Ranking is a way to score what neighbours have watched.
+type Ranking string
+
+const (
+	// Recent counts a title's views, each halved every five days.
+	Recent Ranking = "recent"
+	// Paper adds up how many titles each of its viewers has in common with the household.
+	Paper Ranking = "paper"
+)
+
+// A Suggestion is a title that the household has not watched.
+type Suggestion[Title cmp.Ordered] struct {
+	Title Title
+	Score float64
+	Homes int // that have watched it
+}
+
+func (h Home[Title]) inCommon(watched map[Title]bool) (common int) {
+	for _, v := range h {
+		if watched[v.Title] {
+			common++
+		}
+	}
+	return common
+}
+
+// similarity favours, for Recent, homes that watch little else and are still active.
+func (h Home[Title]) similarity(watched map[Title]bool, ranking Ranking) float64 {
+	common := float64(h.inCommon(watched))
+	if common == 0 || ranking == Paper {
+		return common
+	}
+	latest := slices.MinFunc(h, func(a, b View[Title]) int { return cmp.Compare(a.DaysAgo, b.DaysAgo) })
+	return common / math.Sqrt(float64(len(h))) * math.Exp2(-float64(latest.DaysAgo)/3)
+}
+
+// Neighbours returns the indexes of the homes that share a title with the household:
+// the most similar first, and MaxNeighbours at most.
+func Neighbours[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], ranking Ranking) []int {
+	var kept []int
+	similarities := make([]float64, len(homes))
+	for i, home := range homes {
+		if similarities[i] = home.similarity(watched, ranking); similarities[i] > 0 {
+			kept = append(kept, i)
+		}
+	}
+	slices.SortStableFunc(kept, func(a, b int) int { return cmp.Compare(similarities[b], similarities[a]) })
+	return kept[:min(len(kept), MaxNeighbours)]
+}
+
+// Suggest ranks what the household's Neighbours have watched and it has not, the best first.
+func Suggest[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], ranking Ranking) []Suggestion[Title] {
+	var ranked []Suggestion[Title]
+	position := map[Title]int{}
+	for _, i := range Neighbours(watched, homes, ranking) {
+		common := float64(homes[i].inCommon(watched))
+		for _, v := range homes[i] {
+			if watched[v.Title] {
+				continue
+			}
+			if _, seen := position[v.Title]; !seen {
+				position[v.Title], ranked = len(ranked), append(ranked, Suggestion[Title]{Title: v.Title})
+			}
+			s := &ranked[position[v.Title]]
+			if s.Homes++; ranking == Paper {
+				s.Score += common
+			} else {
+				s.Score += math.Exp2(-float64(v.DaysAgo) / 5)
+			}
+		}
+	}
+	slices.SortFunc(ranked, func(a, b Suggestion[Title]) int {
+		return cmp.Or(cmp.Compare(b.Score, a.Score), cmp.Compare(a.Title, b.Title))
+	})
+	return ranked
+}

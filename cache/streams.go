@@ -1,0 +1,146 @@
+package cache
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/playlist"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+// A chosenTrack is a rendition to fetch, with its files known.
+type chosenTrack struct {
+	playlist.Track
+	place *place
+	list  *catch // its playlist, if it has one of its own
+}
+
+func releaseTracks(tracks []chosenTrack) {
+	for _, t := range tracks {
+		if t.list != nil {
+			t.list.release()
+		}
+	}
+}
+
+// rootPlace returns the place of a stream's first manifest.
+func (c *catch) rootPlace() *place {
+	if c.object == nil {
+		return c.streamPlace(c.key.id(), &rules.Entry{URL: c.key.url, Header: http.Header{}}, c.manifest)
+	}
+	return c.streamPlace(c.object.ID(), c.object.Entry(), c.manifest)
+}
+
+// stream fetches the files that a manifest names. It returns the title's head, held, or nil.
+func (f *fetcher) stream(ctx context.Context, root *catch) (*store.Object, error) {
+	at := root.rootPlace()
+	tracks, err := f.chooseTracks(ctx, root, at)
+	defer releaseTracks(tracks)
+	if err != nil {
+		return nil, err
+	}
+	// A manifest may give peak rates, so only a wide margin is certain.
+	if f.expected = estimate(tracks); f.expected/2 > root.store.Usage().Limit {
+		return nil, errTooLarge
+	}
+	head, err := at.openHead(root.store)
+	if errors.Is(err, store.ErrFull) {
+		return nil, errNoRoom
+	} else if err != nil {
+		return nil, err
+	}
+	if root.object != nil {
+		root.adopt(root.object, at)
+	}
+	for _, track := range tracks {
+		if track.list != nil && track.list.object != nil {
+			track.list.adopt(track.list.object, track.place)
+		}
+		if err := f.track(ctx, track); err != nil && (track.Role != playlist.Subtitles || f.ended(ctx, err)) {
+			return head, err
+		}
+	}
+	updateTitle(head, func(t *rules.Title) { t.Whole = true })
+	return head, nil
+}
+
+// ended reports whether an error is the whole fetch's, and not just one file's.
+func (f *fetcher) ended(ctx context.Context, err error) bool {
+	return ctx.Err() != nil || f.halted != nil || errors.Is(err, errNoRoom)
+}
+
+func (f *fetcher) track(ctx context.Context, track chosenTrack) error {
+	for slot, file := range slots(track.place.Track, track.Files) {
+		got, err := f.download(ctx, wish{url: file.URL, span: file.Span, place: track.place.in(slot, file.Span), media: true})
+		got.release()
+		switch {
+		case err != nil && f.ended(ctx, err):
+			return err
+		case err != nil && !file.Key: // a key is often for each viewer alone, who will ask for it
+			return fmt.Errorf("file %d of its %s track: %w", slot.Index+1, track.Role, err)
+		case ctx.Err() != nil:
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// chooseTracks returns the tracks to fetch, which must be released even after an error.
+func (f *fetcher) chooseTracks(ctx context.Context, root *catch, at *place) (tracks []chosenTrack, _ error) {
+	for _, i := range root.manifest.Choose(f.Taste) {
+		t := chosenTrack{Track: root.manifest.Tracks[i], place: at.in(rules.Slot{Track: at.head.Title.Tracks[i].Key, Index: rules.Extra}, Span{})}
+		if t.Files == nil {
+			if err := f.readPlaylist(ctx, &t, root.manifest); err != nil && (t.Role != playlist.Subtitles || f.ended(ctx, err)) {
+				return tracks, err
+			} else if err != nil {
+				continue
+			}
+		}
+		tracks = append(tracks, t)
+	}
+	if len(tracks) == 0 {
+		return nil, errors.New("its manifest lists nothing to play")
+	}
+	return tracks, nil
+}
+
+func (f *fetcher) readPlaylist(ctx context.Context, t *chosenTrack, parent *playlist.Manifest) error {
+	// It joins the title only when the stream is known to have an end.
+	list, err := f.download(ctx, wish{url: t.Playlist, span: byterange.Whole(-1), parent: parent})
+	switch {
+	case errors.Is(err, playlist.ErrLive) || errors.Is(err, playlist.ErrDRM):
+	case err != nil:
+		err = fmt.Errorf("the playlist of its %s track: %w", t.Role, err)
+	case list.manifest == nil || len(list.manifest.Tracks) != 1 || list.manifest.Tracks[0].Files == nil:
+		err = fmt.Errorf("the playlist of its %s track is no list of segments", t.Role)
+	default:
+		t.list, t.Files, t.Duration = list, list.manifest.Tracks[0].Files, list.manifest.Tracks[0].Duration
+		t.place = t.place.withFiles(t.Files)
+		return nil
+	}
+	list.release()
+	return err
+}
+
+// estimate returns the size of tracks: from their byte ranges, or else their rates. It
+// is -1 if they give neither.
+func estimate(tracks []chosenTrack) (size int64) {
+	for _, t := range tracks {
+		var ranged float64
+		for file := range t.Files {
+			if file.Span.End == byterange.Unbounded && !file.Key {
+				ranged = 0
+				break
+			} else if !file.Key {
+				ranged += float64(file.Span.Len())
+			}
+		}
+		size += int64(min(cmp.Or(ranged, float64(t.Bandwidth)/8*t.Duration.Seconds()), 1<<50))
+	}
+	return cmp.Or(size, -1)
+}

@@ -1,0 +1,94 @@
+package cache
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	"rbhorst/cache/internal/names"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+const (
+	maxWitnessed    = 256
+	maxWitnessedURL = 2 << 10
+)
+
+// A redirect is how a device came to a URL.
+type redirect struct {
+	first string
+	// confirmed says that a fetch once began at first too, and that every hop since
+	// came from its host's own server.
+	confirmed bool
+}
+
+// witness notes where a redirect sends a device.
+func (x *exchange) witness(ctx context.Context, reply *Reply) {
+	if reply.Status/100 != 3 || reply.Header["Location"] == nil || len(x.key.url) > maxWitnessedURL {
+		return
+	}
+	from, err := x.location()
+	if err == nil {
+		from, err = from.Parse(reply.Header.Get("Location"))
+	}
+	if err != nil {
+		return
+	}
+	to, ok := keyOf(from.String(), x.config.Hosts)
+	if !ok {
+		return
+	}
+	r, chained := x.cache.redirects.Get(x.key.id())
+	if head, err := x.store.Get(store.HeadID(rules.TitleName(x.key.id()))); err == nil {
+		head.Release()
+		r = redirect{x.key.url, true}
+	} else if !chained {
+		r = redirect{first: x.key.url}
+	}
+	r.confirmed = r.confirmed && x.verdict(ctx, x.Dialed.Addr()) == names.Confirmed
+	x.cache.redirects.Add(to.id(), r)
+}
+
+// twin returns a fetched copy that is not stored under the request's key, held, if the
+// origin says that it is the same file; or nil. Counting redirects and manifests hand
+// out a new query each time, and CDNs vary on headers that a fetch cannot guess.
+func (x *exchange) twin(ctx context.Context) *store.Object {
+	for _, id := range append(x.inSameSlot(), x.key.id()) {
+		o, err := x.store.Get(id)
+		if err != nil {
+			continue
+		}
+		if e := o.Entry(); (x.Local || !e.Internal) && e.MayBeTwinOf(x.key.url, x.Header) && !rules.NoStore(x.Header) && x.Method == http.MethodGet {
+			if x.vouchesFor(ctx, e) {
+				return o
+			}
+			o.Release()
+			break // one question is all that a miss is delayed for
+		}
+		o.Release()
+	}
+	return nil
+}
+
+// inSameSlot returns the files that have had the request's place in a title, the latest first.
+func (x *exchange) inSameSlot() (ids []store.ID) {
+	p := x.place
+	if p == nil {
+		p = x.redirectPlace()
+	}
+	if p == nil || p.Index == rules.Extra || p.head.Unconfirmed {
+		return nil
+	}
+	head, err := x.store.Get(store.HeadID(p.Title))
+	if err != nil {
+		return nil
+	}
+	defer head.Release()
+	for _, m := range slices.Backward(head.Members()) {
+		if m.Slot == p.Slot {
+			ids = append(ids, m.ID)
+		}
+	}
+	return ids
+}
