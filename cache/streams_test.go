@@ -219,6 +219,24 @@ func TestAStreamDoesWithoutItsSubtitlesAndAStorableManifest(t *testing.T) {
 	}
 }
 
+func TestAManifestThatIsMadeForEachRequestStillMakesATitle(t *testing.T) {
+	s := show()
+	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
+		if strings.HasSuffix(req.URL.Path, ".m3u8") {
+			video(s[req.URL.Path], "Cache-Control: ", "Etag: ", "Content-Type: text/xml")(w, req)
+			return
+		}
+		s.serve(w, req)
+	})
+	for range 2 {
+		r.playShow(s, segments, "", "low", "english")
+		if title := r.onlyTitle(); !title.Complete || title.Files != 3+2*segments {
+			t.Errorf("%+v", title)
+		}
+	}
+	r.expect("fwd=stale", s[master], master)
+}
+
 func TestATitleIsEvictedAndPinnedAsOne(t *testing.T) {
 	inBubble(t, "", func(t *testing.T) {
 		s := show()

@@ -61,7 +61,7 @@ func parsePage(text string) (input, error) {
 	case "http", "https":
 	case "feed", "pcast", "podcast", "itpc":
 		if location = rest; strings.HasPrefix(rest, "//") {
-			location = "https:" + rest
+			location = withScheme(rest[2:])
 		}
 	default:
 		host, _, _ := strings.Cut(text, "/")
@@ -70,7 +70,7 @@ func parsePage(text string) (input, error) {
 		if !strings.ContainsAny(host, ".:") || strings.Contains(host, "@") || strings.HasSuffix(host, ":") {
 			return input{}, errUnreadable
 		}
-		location = "https://" + text
+		location = withScheme(text)
 	}
 	page := tidy.Parse(location)
 	if page == nil || strings.ContainsFunc(location, unicode.IsSpace) {
@@ -81,6 +81,14 @@ func parsePage(text string) (input, error) {
 		return input{}, errUnreadable
 	}
 	return input{page: page, bare: text == page.Host}, nil
+}
+
+// withScheme takes an address for HTTPS, unless it names a port other than that one's.
+func withScheme(address string) string {
+	if u, err := url.Parse("https://" + address); err == nil && u.Port() != "" && !strings.HasSuffix(u.Port(), "443") {
+		return "http://" + address
+	}
+	return "https://" + address
 }
 
 func (in input) on(domains ...string) bool {

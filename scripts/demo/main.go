@@ -1,5 +1,5 @@
 // Demo builds two homes in the lab. One plays a video twice, and then the other
-// takes it from the first.
+// takes it from the first. Then comes a night, which brings a new episode.
 package main
 
 import (
@@ -64,7 +64,10 @@ func run(ctx context.Context) error {
 		defer h.agent.Kill()
 		homes = append(homes, h)
 	}
-	return show(ctx, origin, homes[0], homes[1])
+	if err := show(ctx, origin, homes[0], homes[1]); err != nil {
+		return err
+	}
+	return homes[0].night(ctx, origin, region.Internet, filepath.Join(l.Dir, "site"))
 }
 
 func publishFilm(ctx context.Context, internet *lab.Node, site string) (*lab.Origin, error) {
@@ -94,8 +97,8 @@ func settle(l *lab.Lab, isp *lab.ISP, name string) (*home, error) {
 
 func show(ctx context.Context, origin *lab.Origin, first, second *home) error {
 	fmt.Printf("Devices, with no proxy settings, decode %s with ffmpeg as fast as it arrives.\n\n", filmURL)
-	cold, coldErr := first.play(ctx, origin, "first view")
-	warm, warmErr := first.play(ctx, origin, "second view")
+	cold, coldErr := first.play(ctx, origin, filmURL, "first view")
+	warm, warmErr := first.play(ctx, origin, filmURL, "second view")
 	invite, inviteErr := first.rbhorst(ctx, "invite")
 	if err := errors.Join(coldErr, warmErr, inviteErr); err != nil {
 		return err
@@ -104,7 +107,7 @@ func show(ctx context.Context, origin *lab.Origin, first, second *home) error {
 		return err
 	}
 	fmt.Println()
-	shared, err := second.play(ctx, origin, "first view")
+	shared, err := second.play(ctx, origin, filmURL, "first view")
 	if err != nil {
 		return err
 	}
@@ -117,16 +120,16 @@ func show(ctx context.Context, origin *lab.Origin, first, second *home) error {
 	return errors.Join(peersErr, statusErr)
 }
 
-// play returns a digest of the film's frames.
-func (h *home) play(ctx context.Context, origin *lab.Origin, view string) (string, error) {
+// play returns a digest of a video's frames.
+func (h *home) play(ctx context.Context, origin *lab.Origin, url, view string) (string, error) {
 	began, before := time.Now(), origin.Sent()
-	digest, err := lab.Play(ctx, h.Device, filmURL)
+	digest, err := lab.Play(ctx, h.Device, url)
 	fmt.Printf("  %-25s %5.2f s  %9d bytes from the origin\n", h.name+" home, "+view, time.Since(began).Seconds(), origin.Sent()-before)
 	return digest, err
 }
 
 func (h *home) rbhorst(ctx context.Context, args ...string) (string, error) {
 	out, err := h.agent.Run(ctx, args...)
-	fmt.Printf("\n%s$ rbhorst %.30s\n%s", h.name, strings.Join(args, " "), out)
+	fmt.Printf("\n%s$ rbhorst %.40s\n%s", h.name, strings.Join(args, " "), out)
 	return out, err
 }

@@ -192,7 +192,7 @@ func TestAPrefetchYieldsToTheHouseholdAndGoesOn(t *testing.T) {
 }
 
 func TestAFeedCannotLeadIntoTheHome(t *testing.T) {
-	h := newHome(t, subscribing, "option newest 20")
+	h := newHome(t, lab.Window(daytime), subscribing, "option newest 20")
 	inside, err := lab.NewOrigin(h.Router, ":8080")
 	check(t, err)
 	t.Cleanup(inside.Close)
@@ -234,7 +234,7 @@ func TestAFeedCannotLeadIntoTheHome(t *testing.T) {
 }
 
 func TestALoginStaysInTheStateFolder(t *testing.T) {
-	h := newHome(t)
+	h := newHome(t, lab.Window(daytime))
 	server, err := lab.NewOrigin(h.Router, "127.0.0.1:8080")
 	check(t, err)
 	t.Cleanup(server.Close)

@@ -60,7 +60,7 @@ func (x Exchange) Storable(e *Entry, span byterange.Span) error {
 		return errors.New("the file needs a login or a token, and has no strong validator to check it by")
 	case span != byterange.Whole(e.Length) && !e.Joinable():
 		return errors.New("the reply is part of a file that has no strong validator")
-	case e.InitialAge >= e.Lifetime && !e.hasValidators():
+	case e.InitialAge >= e.Lifetime && !e.hasValidators() && !e.Live: // a manifest is kept to be read
 		return errors.New("the origin gives neither a lifetime nor a validator")
 	}
 	return nil

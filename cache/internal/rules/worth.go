@@ -40,10 +40,10 @@ func isMediaType(kind string) bool {
 }
 
 // isVague lists what servers call a file whose extension they do not know, or
-// mistake: ".ts" is also a Qt translation.
+// mistake: ".ts" is also a Qt translation, and ".mpd" is XML.
 func isVague(kind string) bool {
 	switch kind {
-	case "", "application/octet-stream", "binary/octet-stream", "text/plain", "text/vnd.trolltech.linguist":
+	case "", "application/octet-stream", "binary/octet-stream", "text/plain", "text/xml", "application/xml", "text/vnd.trolltech.linguist":
 		return true
 	}
 	return false
