@@ -12,18 +12,24 @@ import (
 	"rbhorst/feeds/sources"
 )
 
+// yieldingBuffer keeps a prefetch from filling the line's queue, behind which the
+// household's first packets would wait before anyone could notice them.
+const yieldingBuffer = 192 << 10
+
 // A fetcher is the cache, with a line to the origins for each job.
 type fetcher struct {
 	*cache.Cache
-	dialer  *origin.Dialer
-	version string
+	agent *agent
 }
 
-func (a *agent) fetcher() fetcher { return fetcher{a.cache, a.dialer, a.Version} }
+func (a *agent) fetcher() fetcher { return fetcher{a.cache, a} }
 
 func (f fetcher) connect(job *cache.Job) *origin.Line {
-	line := &origin.Line{Dialer: f.dialer}
-	job.Header = http.Header{"User-Agent": {origin.UserAgent(f.version)}, "Accept": {"*/*"}}
+	line := &origin.Line{Dialer: f.agent.dialer}
+	if job.Unhurried && f.agent.config.Load().Prefetch.Yield {
+		line.ReadBuffer = yieldingBuffer
+	}
+	job.Header = http.Header{"User-Agent": {origin.UserAgent(f.agent.Version)}, "Accept": {"*/*"}}
 	job.Origin = func(r *cache.Request) cache.Source { return origin.For(line, r) }
 	return line
 }

@@ -9,20 +9,34 @@ import (
 	"rbhorst/cache"
 )
 
-// testdata/format1 was written by the first release. It is never regenerated:
-// every later version must open it whole.
-func TestOpensFormat1(t *testing.T) {
+// The folders in testdata were written by the first release. They are never regenerated:
+// every later version must open them whole.
+func openSaved(t *testing.T, folder string) *rig {
 	r := newRig(t, video(nil, noAnswer+": 1"))
 	r.config.Dir = t.TempDir()
-	if err := os.CopyFS(r.config.Dir, os.DirFS("testdata/format1")); err != nil {
+	if err := os.CopyFS(r.config.Dir, os.DirFS("testdata/"+folder)); err != nil {
 		t.Fatal(err)
 	}
 	r.stop()
 	r.start()
+	r.wait(time.Until(r.cache.Counters().Since)) // back to when the copies were fresh
+	return r
+}
+
+func TestOpensAStreamOfFormat1(t *testing.T) {
+	r := openSaved(t, "format1-stream")
+	title := r.onlyTitle()
+	if holds, _ := r.cache.Holds(title.Name); !holds || !title.Complete || title.Files != 3 {
+		t.Errorf("%+v", title)
+	}
+	r.expect(hit, []byte("second"), "/1.ts")
+}
+
+func TestOpensFormat1(t *testing.T) {
+	r := openSaved(t, "format1")
 	if got := r.cache.Counters().FromOrigin; got != 1016 {
 		t.Errorf("the counter is %d", got)
 	}
-	r.wait(time.Until(r.cache.Counters().Since)) // back to when the copies were fresh
 	var listed []string
 	r.cache.Each(t.Context(), cache.Selection{"*"}, cache.Verify, func(title cache.Title, _ []int) error {
 		if title.Pinned && title.Damaged == 0 {

@@ -61,16 +61,16 @@ ultra.m3u8
 }
 
 // playShow asks for what a player would, for the first n segments of some tracks.
-func (r *rig) playShow(s site, n int, query string, tracks ...string) {
+func (r *rig) playShow(s site, n int, tracks ...string) {
 	r.t.Helper()
 	r.expect("", s[master], master)
 	for _, name := range tracks {
-		r.expect("", s["/show/"+name+".m3u8"], "/show/"+name+".m3u8"+query)
+		r.expect("", s["/show/"+name+".m3u8"], "/show/"+name+".m3u8")
 	}
 	for i := range n {
 		for _, name := range tracks {
 			path := fmt.Sprintf("/show/%s%d.ts", name, i)
-			r.expect("", s[path], path+query)
+			r.expect("", s[path], path)
 		}
 	}
 }
@@ -112,14 +112,14 @@ func (r *rig) costs(most int64, work func()) {
 func TestAPlayedStreamIsOneTitle(t *testing.T) {
 	s := show()
 	r := newRig(t, s.serve)
-	r.playShow(s, 1, "", "low", "german")
+	r.playShow(s, 1, "low", "german")
 	if title := r.onlyTitle(); title.URL != "http://video.test"+master || title.Complete || title.Size/segmentSize != 2*segments || r.views != nil {
 		t.Errorf("after a glimpse: %+v, with views %+v", title, r.views)
 	}
 
 	r.stop()
 	r.start()
-	r.playShow(s, segments, "", "half", "german")
+	r.playShow(s, segments, "half", "german")
 	title := r.onlyTitle()
 	if !title.Complete || title.Height != 720 || title.Files != 4+1+2*segments || title.Stored/segmentSize != 1+2*segments {
 		t.Errorf("after a whole view: %+v", title)
@@ -129,7 +129,7 @@ func TestAPlayedStreamIsOneTitle(t *testing.T) {
 	}
 
 	r.wait(7 * time.Hour)
-	r.playShow(s, segments, "", "half", "german")
+	r.playShow(s, segments, "half", "german")
 	within(t, "views after another evening", len(r.views), 2, 2)
 
 	r.each(cache.Remove, "http://video.test/show/half3.ts")
@@ -153,7 +153,7 @@ func TestAFetchTakesOneRenditionWhole(t *testing.T) {
 		if listed := r.onlyTitle(); !listed.Complete || listed.Files != 4+3*segments || listed.Stored != r.sent.Load() || title.Brought != listed.Stored {
 			t.Errorf("%+v: fetched %+v, listed %+v", c.taste, title, listed)
 		}
-		r.costs(0, func() { r.playShow(s, segments, "", c.tracks...) })
+		r.costs(0, func() { r.playShow(s, segments, c.tracks...) })
 		r.wait(time.Hour)
 		r.costs(0, func() { r.mustFetch(job) })
 		if r.onlyTitle(); len(r.views) != 1 || r.views[0].Name != title.Name {
@@ -213,7 +213,7 @@ func TestAStreamDoesWithoutItsSubtitlesAndAStorableManifest(t *testing.T) {
 		s.serve(w, req)
 	})
 	r.mustFetch(r.job(master))
-	r.costs(2*kib, func() { r.playShow(s, segments, "", "ultra", "english") })
+	r.costs(2*kib, func() { r.playShow(s, segments, "ultra", "english") })
 	if title := r.onlyTitle(); !title.Complete || len(r.views) != 1 {
 		t.Errorf("%+v, with views %+v", title, r.views)
 	}
@@ -229,7 +229,7 @@ func TestAManifestThatIsMadeForEachRequestStillMakesATitle(t *testing.T) {
 		s.serve(w, req)
 	})
 	for range 2 {
-		r.playShow(s, segments, "", "low", "english")
+		r.playShow(s, segments, "low", "english")
 		if title := r.onlyTitle(); !title.Complete || title.Files != 3+2*segments {
 			t.Errorf("%+v", title)
 		}
@@ -279,7 +279,7 @@ func TestAnotherManifestDoesNotBreakATitleUp(t *testing.T) {
 	s := show()
 	s["/show/thief.m3u8"] = s["/show/low.m3u8"]
 	r := newRig(t, s.serve)
-	r.playShow(s, segments, "", "low")
+	r.playShow(s, segments, "low")
 	r.expect("", nil, "/show/thief.m3u8")
 	r.expect("hit", nil, "/show/low0.ts")
 	if title := r.each(cache.List, "http://video.test"+master); title[0].Files != 2+segments {
@@ -384,7 +384,7 @@ func TestAnUnhurriedFetchTakesAStreamFromNeighbours(t *testing.T) {
 	inBubble(t, "though they are slower than the origin", func(t *testing.T) {
 		s := show()
 		holder, home := newRouter(t, s.serve), newRouter(t, s.serve)
-		holder.playShow(s, segments, "", "ultra", "english", "subtitles")
+		holder.playShow(s, segments, "ultra", "english", "subtitles")
 		var announced []cache.Name
 		holder.cache.Review(t.Context(), func(cache.Signer) bool { return false }, func(name cache.Name, _ time.Time) { announced = append(announced, name) })
 		if name, _ := cache.NameOf("http://video.test" + master); len(announced) != 1 || announced[0] != name {
@@ -398,7 +398,7 @@ func TestAnUnhurriedFetchTakesAStreamFromNeighbours(t *testing.T) {
 		home.costs(segments*segmentSize, func() { home.mustFetch(job) })
 		within(t, "bytes from the neighbour", link.taken.Load(), 3*segments*segmentSize, 3*segments*segmentSize)
 		within(t, "bytes accounted for", took, link.taken.Load(), link.taken.Load()+32*kib)
-		home.playShow(s, segments, "", "ultra", "english", "subtitles")
+		home.playShow(s, segments, "ultra", "english", "subtitles")
 	})
 	inBubble(t, "and from the origin when they stall", func(t *testing.T) {
 		holder, home := newHolder(t, filmData), newRouter(t, video(filmData))

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"strings"
 
+	"rbhorst/feeds/internal/tidy"
 	"rbhorst/feeds/syndication/internal/charset"
 	"rbhorst/feeds/syndication/internal/markup"
 )
@@ -63,7 +64,7 @@ func open(body io.Reader, contentType string) *document {
 	if doc.kind = mediaFile; !isMedia {
 		doc.kind = doc.identify()
 	}
-	if doc.kind == unknown && isMediaType(mediaType(contentType)) {
+	if doc.kind == unknown && tidy.IsMedia(mediaType(contentType)) {
 		doc.kind = mediaFile
 	}
 	preamble.N = 1 << 62
@@ -150,7 +151,7 @@ func startsAsMedia(head []byte) bool {
 	case len(head) >= 2 && head[0] == 0xFF: // an MPEG audio frame, unless it is a byte-order mark
 		return head[1] >= 0xE0 && head[1] != 0xFE
 	}
-	return isMediaType(http.DetectContentType(head))
+	return tidy.IsMedia(http.DetectContentType(head))
 }
 
 // limited ends a body at the limit, and remembers why it ended.

@@ -7,6 +7,7 @@ import (
 	"unicode/utf8"
 
 	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
 )
 
 func checkAddresses(t *testing.T, addresses ...string) {
@@ -36,7 +37,7 @@ func checkPost(t *testing.T, p feeds.Post) {
 	checkAddresses(t, strings.Fields(p.Page+" "+p.Thumbnail)...)
 	for _, f := range p.Files {
 		checkAddresses(t, f.URL)
-		if f.Size < 0 || f.Height < 0 || f.Duration < 0 || !isMediaType(f.Type) {
+		if f.Size < 0 || f.Height < 0 || f.Duration < 0 || !tidy.IsMedia(f.Type) {
 			t.Errorf("bad file %+v", f)
 		}
 	}

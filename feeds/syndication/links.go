@@ -5,6 +5,7 @@ import (
 	"strings"
 	"unicode"
 
+	"rbhorst/feeds/internal/tidy"
 	"rbhorst/feeds/syndication/internal/markup"
 )
 
@@ -14,9 +15,9 @@ const maxLinks = 8
 func (it *item) links() []string {
 	var likely, others []string
 	add := func(address string, isLikely bool) {
-		kind := typeByExtension(address)
+		kind := tidy.TypeOf(address)
 		list := &others
-		if isLikely || isMediaType(kind) || strings.Contains(address, "/w/") || strings.Contains(address, "/videos/") {
+		if isLikely || tidy.IsMedia(kind) || strings.Contains(address, "/w/") || strings.Contains(address, "/videos/") {
 			list = &likely
 		}
 		if address != "" && len(*list) < maxLinks && !strings.HasPrefix(kind, "image/") &&

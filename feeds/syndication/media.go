@@ -3,17 +3,13 @@ package syndication
 import (
 	"cmp"
 	"net/url"
-	"path"
 	"strings"
 
 	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
 )
 
-const (
-	maxType  = 100
-	hlsType  = "application/vnd.apple.mpegurl"
-	dashType = "application/dash+xml"
-)
+const maxType = 100
 
 // An offer is an address that an item gives as media, which it may not be.
 type offer struct {
@@ -49,7 +45,7 @@ const (
 func judge(base *url.URL, reference, declared, medium string) offer {
 	address, _, _ := strings.Cut(resolve(base, reference), "#")
 	declared, medium = mediaType(declared), strings.ToLower(medium)
-	implied := typeByExtension(cmp.Or(address, reference))
+	implied := tidy.TypeOf(cmp.Or(address, reference))
 	o := offer{File: feeds.File{URL: address, Type: declared}}
 	switch {
 	case reference == "":
@@ -58,11 +54,11 @@ func judge(base *url.URL, reference, declared, medium string) offer {
 	case medium == "image", strings.HasPrefix(cmp.Or(implied, declared), "image/"):
 		o.nature = picture
 	case strings.Contains(declared, "html"), strings.Contains(declared+implied, "shockwave"),
-		!isMediaType(implied) && playerService(address) != "":
+		!tidy.IsMedia(implied) && playerService(address) != "":
 		o.nature = player
-	case isMediaType(declared):
+	case tidy.IsMedia(declared):
 		o.nature = playable
-	case isMediaType(implied):
+	case tidy.IsMedia(implied):
 		o.nature, o.Type = playable, implied
 	case medium == "video", medium == "audio":
 		o.nature = player
@@ -81,59 +77,6 @@ func mediaType(text string) string {
 		return ""
 	}
 	return strings.Clone(text)
-}
-
-func isMediaType(kind string) bool {
-	switch kind {
-	case hlsType, dashType, "application/x-mpegurl", "application/mpegurl", "application/mp4", "application/ogg":
-		return true
-	}
-	return strings.HasPrefix(kind, "video/") || strings.HasPrefix(kind, "audio/")
-}
-
-// typeByExtension does not ask package mime, whose answers depend on the machine's files.
-func typeByExtension(address string) string {
-	if end := strings.IndexAny(address, "?#"); end >= 0 {
-		address = address[:end]
-	}
-	if _, rest, absolute := strings.Cut(address, "://"); absolute {
-		_, address, _ = strings.Cut(rest, "/") // ".mov" also ends host names
-	}
-	switch extension := strings.ToLower(strings.TrimPrefix(path.Ext(address), ".")); extension {
-	case "mp4", "m4v":
-		return "video/mp4"
-	case "webm":
-		return "video/webm"
-	case "mov":
-		return "video/quicktime"
-	case "mkv":
-		return "video/x-matroska"
-	case "ogv":
-		return "video/ogg"
-	case "mpg", "mpeg":
-		return "video/mpeg"
-	case "avi", "wmv", "flv", "3gp":
-		return "video/x-" + extension
-	case "mp3":
-		return "audio/mpeg"
-	case "m4a", "m4b":
-		return "audio/mp4"
-	case "ogg", "oga", "opus":
-		return "audio/ogg"
-	case "aac", "flac", "wav":
-		return "audio/" + extension
-	case "m3u8":
-		return hlsType
-	case "mpd":
-		return dashType
-	case "jpg", "jpeg", "png", "gif", "webp", "avif", "svg":
-		return "image/" + extension
-	case "torrent":
-		return "application/x-bittorrent"
-	case "swf":
-		return "application/x-shockwave-flash"
-	}
-	return ""
 }
 
 // playerService names the service at an address if it is one whose feeds never give files.

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
 	"rbhorst/feeds/internal/web"
 )
 
@@ -99,7 +100,7 @@ func readReply(req *http.Request, resp *http.Response, each func(feeds.Post)) (f
 	}
 	contentType := resp.Header.Get("Content-Type")
 	if resp.ContentLength > maxDocument {
-		if isMediaType(mediaType(contentType)) {
+		if tidy.IsMedia(mediaType(contentType)) {
 			return feeds.Reading{}, notAFeed(mediaFile)
 		}
 		return feeds.Reading{}, errTooLarge

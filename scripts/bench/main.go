@@ -1,5 +1,5 @@
 // Bench measures the real binary in the lab; docs/performance.md explains the figures.
-// With the argument "neighbours" it measures only the overlay.
+// With the argument "neighbours" or "prefetch" it measures only that.
 package main
 
 import (
@@ -43,11 +43,15 @@ func run(ctx context.Context) error {
 	if slices.Contains(os.Args[1:], "neighbours") {
 		return neighbours(ctx, l)
 	}
+	if slices.Contains(os.Args[1:], "prefetch") {
+		return prefetching(ctx, l)
+	}
 	return errors.Join(
 		inHome(ctx, l, lab.Line{RoundTrip: 50 * time.Millisecond, BitRate: 200e6}, coldDownload),
 		inHome(ctx, l, lab.Line{}, hits),
 		inHome(ctx, l, lab.Line{}, recovery),
 		inHome(ctx, l, lab.Line{}, largeCache),
+		prefetching(ctx, l),
 		neighbours(ctx, l),
 	)
 }

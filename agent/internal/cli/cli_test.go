@@ -98,7 +98,7 @@ func TestOnlyAPlainYesAgrees(t *testing.T) {
 }
 
 func TestPrintableDropsTerminalCodes(t *testing.T) {
-	if got := printable("é\x1b[2J\u009b"); got != "é\ufffd[2J\ufffd" {
+	if got := printable("é\u00a0👩\u200d💻\x1b[2J\u009b\u202e"); got != "é\u00a0👩\u200d💻\ufffd[2J\ufffd\ufffd" {
 		t.Errorf("got %q", got)
 	}
 }

@@ -103,7 +103,7 @@ func (a *jsonArray[T]) close() {
 // printable keeps a device or a server from sending codes to the owner's terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
+		if unicode.IsGraphic(r) || unicode.Is(unicode.Join_Control, r) { // Persian and emoji need the joiners
 			return r
 		}
 		return unicode.ReplacementChar

@@ -62,6 +62,9 @@ func (c *Config) fillInPrefetch() {
 	for i := range c.FeedSections {
 		f := &c.FeedSections[i]
 		f.Name = cmp.Or(f.Name, unnamed(f.URL))
+		if f.Off {
+			p.Paused = append(p.Paused, f.Name)
+		}
 		if f.Off || f.URL == "" || c.Disabled || slices.ContainsFunc(p.Feeds, func(other prefetch.Feed) bool { return other.Name == f.Name }) {
 			continue
 		}

@@ -80,6 +80,7 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 	e.checkPorts()
 	e.checkInterception()
 	e.checkOverlay()
+	e.checkPrefetch()
 	return e.findings
 }
 

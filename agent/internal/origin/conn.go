@@ -50,6 +50,8 @@ func (c *Conn) quiet() bool {
 // share one: servers tie state to connections.
 type Line struct {
 	Dialer *Dialer
+	// ReadBuffer, unless zero, bounds how many bytes a server can have under way.
+	ReadBuffer int
 
 	mu     sync.Mutex
 	idle   *Conn
@@ -68,7 +70,9 @@ func (l *Line) Take(ctx context.Context, route Route, mayBeTainted bool) (c *Con
 		}
 		c.Hangup()
 	}
-	c, err = l.Dialer.Dial(ctx, route)
+	if c, err = l.Dialer.Dial(ctx, route); err == nil && l.ReadBuffer > 0 {
+		_ = c.tcp.SetReadBuffer(l.ReadBuffer) // the download works without
+	}
 	return c, false, err
 }
 

@@ -208,7 +208,7 @@ func (j judge) leftOver() (candidates []candidate) {
 			continue
 		}
 		c := candidate{Line: Line{URL: url, Title: r.Title, Feed: r.Feed, Predictor: r.Predictor, Reason: "it is no longer suggested"}, verdict: Keep}
-		if _, kept := j.config.feed(r.Feed); r.Predictor == Social && !kept {
+		if _, kept := j.config.feed(r.Feed); r.Predictor == Social && !kept && !slices.Contains(j.config.Paused, r.Feed) {
 			c.verdict, c.Reason = Drop, "its feed was removed"
 		}
 		candidates = append(candidates, c)

@@ -14,6 +14,7 @@ type Config struct {
 	On     bool
 	Window Window
 	Feeds  []Feed
+	Paused []string // feeds that are turned off, whose titles stay
 
 	SocialBudget, OverlayBudget Budget
 	Keep                        time.Duration // how long a title waits to be watched

@@ -81,7 +81,7 @@ type harvest struct {
 }
 
 func (h *harvest) add(post feeds.Post) {
-	post.Links = nil
+	post.Links, post.Published, post.Posted = nil, storable(post.Published), storable(post.Posted)
 	it := item{Post: post, Sorted: post.Posted}
 	if it.Sorted.IsZero() || it.Sorted.After(h.now) {
 		it.Sorted = h.now
@@ -91,6 +91,14 @@ func (h *harvest) add(post feeds.Post) {
 		return
 	}
 	h.items = newest(append(h.items, it), h.limit)
+}
+
+// storable drops a date that JSON cannot hold, or nothing could be saved any more.
+func storable(t time.Time) time.Time {
+	if t = t.UTC(); t.Year() < 1 || t.Year() > 9999 {
+		return time.Time{}
+	}
+	return t
 }
 
 func newest(items []item, limit int) []item {

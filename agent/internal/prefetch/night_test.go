@@ -2,6 +2,7 @@ package prefetch
 
 import (
 	"errors"
+	"os"
 	"testing"
 	"time"
 
@@ -191,17 +192,19 @@ func TestThePlanKnowsWhatHasGone(t *testing.T) {
 func TestUnwatchedTitlesAreDroppedInTheEnd(t *testing.T) {
 	inWorld(t, func(w *world) {
 		w.subscribe("other", false)
+		w.subscribe("paused", false)
+		w.publish("paused", "kept", 0)
 		w.publish("show", "unwatched", 0)
 		w.publish("show", "the-owners", 0)
 		w.publish("other", "unsubscribed", 0)
 		w.stored[urlOf("the-owners")] = titleSize
 		w.build()
 		w.fetchNow()
-		w.config.Feeds = w.config.Feeds[:1]
+		w.config.Feeds, w.config.Paused = w.config.Feeds[:1], []string{"paused"}
 		w.Configure(w.config)
 		w.sleep(13 * day)
-		if w.plans("unwatched", Keep, ""); w.holds("unsubscribed") {
-			t.Error("a removed feed's title stays")
+		if w.plans("unwatched", Keep, ""); w.holds("unsubscribed") || !w.holds("kept") {
+			t.Errorf("stored: %v", w.stored)
 		}
 		w.sleep(day)
 		if w.plans("unwatched", Skip, "nobody has watched it in 14 days"); w.holds("unwatched") || !w.holds("the-owners") {
@@ -314,4 +317,19 @@ func TestADamagedStateIsBegunAgainAndANewerOneLeftAlone(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestTheFirstFormatOfTheStateOpens(t *testing.T) {
+	inWorld(t, func(w *world) {
+		saved, _ := os.ReadFile("testdata/state1.json")
+		w.folder.WriteFile(stateFile, saved, 0o600)
+		w.stored[urlOf("waiting")], w.feedError = titleSize, errors.New("down")
+		w.build()
+		w.plans("waiting", Keep, "you watched 1 of 1")
+		w.plans("watched", Skip, "it has been watched")
+		history, _ := w.History()
+		if s := w.Status(); len(history) != 1 || s.Social.Watched != titleSize || s.ThisMonth != 2*titleSize {
+			t.Errorf("%+v, %+v", history, s)
+		}
+	})
 }

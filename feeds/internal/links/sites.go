@@ -2,8 +2,6 @@ package links
 
 import (
 	"net/url"
-	"path"
-	"strings"
 
 	"rbhorst/feeds/internal/tidy"
 	"rbhorst/feeds/internal/web"
@@ -49,29 +47,8 @@ func refusal(u *url.URL) string {
 
 // MediaType returns the type that an address's extension stands for, or "" if it is not media.
 func MediaType(u *url.URL) string {
-	switch strings.ToLower(path.Ext(u.Path)) {
-	case ".m3u8":
-		return tidy.HLS
-	case ".mpd":
-		return tidy.DASH
-	case ".mp4", ".m4v":
-		return "video/mp4"
-	case ".webm":
-		return "video/webm"
-	case ".mov":
-		return "video/quicktime"
-	case ".mkv":
-		return "video/x-matroska"
-	case ".ogv":
-		return "video/ogg"
-	case ".mp3":
-		return "audio/mpeg"
-	case ".m4a":
-		return "audio/mp4"
-	case ".ogg", ".oga", ".opus":
-		return "audio/ogg"
-	case ".flac":
-		return "audio/flac"
+	if kind := tidy.TypeOf(u.EscapedPath()); tidy.IsMedia(kind) {
+		return kind
 	}
 	return ""
 }

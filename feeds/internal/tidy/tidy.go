@@ -19,15 +19,9 @@ const (
 	maxURL     = 2048
 	maxFiles   = 12
 	maxLinks   = 8
-	maxSharers = 8
+	maxSharers = 64
 	maxHeight  = 1 << 14
 	maxSeconds = 7 * 24 * 60 * 60
-)
-
-// The types of the manifests.
-const (
-	HLS  = "application/vnd.apple.mpegurl"
-	DASH = "application/dash+xml"
 )
 
 // Post returns p with every field bounded, and without the URLs that [URL] rejects.

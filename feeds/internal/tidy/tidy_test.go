@@ -32,7 +32,7 @@ func TestPostIsBounded(t *testing.T) {
 		post.Files = append(post.Files, feeds.File{URL: "https://a.test/v", Size: -1, Height: 1 << 30})
 	}
 	got := tidy.Post(post)
-	st.Equal(t, []int{len(got.ID), len(got.Sharers), len(got.Files)}, []int{16, 8, 12})
+	st.Equal(t, []int{len(got.ID), len(got.Sharers), len(got.Files)}, []int{16, 64, 12})
 	st.Equal(t, got.Files[0], feeds.File{URL: "https://a.test/v"})
 	if post.ID += "2"; got.Views != nil || got.Place != nil || tidy.Post(post).ID == got.ID {
 		t.Errorf("got %s", st.JSON(got))
