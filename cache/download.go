@@ -107,7 +107,15 @@ func (c *catch) read(body io.Reader, header http.Header, w wish) error {
 	if err == nil {
 		c.manifest, err = playlist.Parse(body, header.Get("Content-Encoding"), location, w.parent)
 	}
+	c.discardIfRefused(err)
 	return err
+}
+
+// discardIfRefused keeps the manifest of a stream that cannot be had out of the listing.
+func (c *catch) discardIfRefused(err error) {
+	if c.object != nil && (errors.Is(err, playlist.ErrLive) || errors.Is(err, playlist.ErrDRM)) {
+		c.object.Discard()
+	}
 }
 
 // needed returns what to fetch of a file, now that its length is known.

@@ -71,6 +71,8 @@ func (c *Cache) Fetch(ctx context.Context, job Job) (Title, error) {
 	if err == nil && got.manifest != nil {
 		title, err = f.stream(ctx, got)
 		defer release(title)
+	} else if err != nil && title != nil && isManifest(title.Entry()) {
+		title = nil
 	}
 	if title == nil {
 		return Title{Brought: f.brought}, err

@@ -61,7 +61,12 @@ func (f *fetcher) stream(ctx context.Context, root *catch) (*store.Object, error
 		if track.list != nil && track.list.object != nil {
 			track.list.adopt(track.list.object, track.place)
 		}
+	}
+	for _, track := range tracks {
 		if err := f.track(ctx, track); err != nil && (track.Role != playlist.Subtitles || f.ended(ctx, err)) {
+			if len(head.Members()) == 0 {
+				head.Discard()
+			}
 			return head, err
 		}
 	}
@@ -96,6 +101,7 @@ func (f *fetcher) chooseTracks(ctx context.Context, root *catch, at *place) (tra
 		t := chosenTrack{Track: root.manifest.Tracks[i], place: at.in(rules.Slot{Track: at.head.Title.Tracks[i].Key, Index: rules.Extra}, Span{})}
 		if t.Files == nil {
 			if err := f.readPlaylist(ctx, &t, root.manifest); err != nil && (t.Role != playlist.Subtitles || f.ended(ctx, err)) {
+				root.discardIfRefused(err)
 				return tracks, err
 			} else if err != nil {
 				continue

@@ -199,6 +199,9 @@ func TestStreamsThatCannotBeFetchedSayWhy(t *testing.T) {
 		if holds, _ := r.cache.Holds(title.Name); err == nil || !strings.Contains(err.Error(), reason) || title.Files > 0 && (holds || title.Complete) {
 			t.Errorf("%s: got %+v, %v", reason, title, err)
 		}
+		if listed := r.each(cache.List, "*"); len(listed) != min(title.Files, 1) {
+			t.Errorf("%s: it leaves %+v", reason, listed)
+		}
 	}
 }
 

@@ -28,6 +28,7 @@ type Reading struct {
 	Title     string
 	Friends   int      // how many accounts the owner follows there; 0 if unknown
 	Unchanged bool     // the server said that nothing is new
+	Whole     bool     // every post that the source still has was given, not only the new ones
 	Warnings  []string // what was amiss but did not stop the reading, as sentences without URLs
 	Cursor    Cursor
 }

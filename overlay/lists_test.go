@@ -15,6 +15,7 @@ func (r *router) configure(change func(*Config)) {
 
 func TestAListHoldsWhatIsVouchedForWhileItIs(t *testing.T) {
 	r := joined(t)
+	r.configure(func(c *Config) { c.Publishes = false })
 	r.Viewed("http://video.test/before", 1, Voucher{PublicPost: true})
 	r.configure(func(c *Config) { c.Publishes, c.PublicFeeds = true, []string{"open"} })
 	for name, voucher := range map[string]Voucher{"posted": {PublicPost: true}, "free": {Feed: "open"}, "paid": {Feed: "paid"}, "stray": {}} {
@@ -43,12 +44,11 @@ func TestAListHoldsWhatIsVouchedForWhileItIs(t *testing.T) {
 func TestALocationIsToldRoughlyAndOnlyWithTheList(t *testing.T) {
 	holder := joined(t).withFilm()
 	asker := joined(t, holder)
-	asker.configure(func(c *Config) { c.Publishes = true })
 	eventually(t, "the holder is found", func() bool {
 		ids, _ := asker.Providers(t.Context(), filmURL)
 		return len(ids) == 1 && ids[0] == holder.n().id
 	})
-	holder.configure(func(c *Config) { c.Location = &Location{47.37689, -8.54169} })
+	holder.configure(func(c *Config) { c.Publishes, c.Location = false, &Location{47.37689, -8.54169} })
 	if at, err := asker.LocationOf(t.Context(), holder.n().id); err == nil {
 		t.Errorf("it tells %v", at)
 	}

@@ -39,7 +39,9 @@ func (f finder) download(ctx context.Context, location string) (document, error)
 		return document{}, err
 	}
 	defer resp.Body.Close()
-	if err := web.Check(resp); err != nil {
+	if err := web.Check(resp); resp.StatusCode == http.StatusUnauthorized {
+		return document{}, fmt.Errorf("%w; give the right user and password, as in https://user:password@host/", err)
+	} else if err != nil {
 		return document{}, fmt.Errorf("%w; check the address in a browser", err)
 	}
 	text, err := io.ReadAll(io.LimitReader(resp.Body, maxPage))

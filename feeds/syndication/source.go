@@ -110,6 +110,7 @@ func readReply(req *http.Request, resp *http.Response, each func(feeds.Post)) (f
 		return feeds.Reading{}, err
 	}
 	reading := c.reading(req.URL, resp.Request.URL)
+	reading.Whole = c.whole
 	// With the validators of half a feed, the other half would never be asked for.
 	if next := (validators{resp.Header.Get("Etag"), resp.Header.Get("Last-Modified")}).usable(); c.whole && next != (validators{}) {
 		reading.Cursor, err = json.Marshal(next)

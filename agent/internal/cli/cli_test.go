@@ -39,16 +39,19 @@ func TestCommandLines(t *testing.T) {
 		"help nothing":        {exitUsage, "unknown command"},
 		"help cache pin":      {0, "--undo"},
 		"run --check -c ../../../openwrt/rbhorst/files/etc/config/rbhorst": {0, ""},
-		"run --check -c cli.go":   {exitFailure, "cli.go:1: "},
-		"setup --size big":        {exitUsage, "as in 100G"},
-		"staus":                   {exitUsage, "status"},
-		"cache lss":               {exitUsage, "did you mean 'ls'?"},
-		"status --jsn":            {exitUsage, "rbhorst status --help"},
-		"fetch":                   {exitUsage, "needs at least one URL"},
-		"cache rm":                {exitUsage, "needs at least one URL"},
-		"cache rm --all http://a": {exitUsage, "either"},
-		"status -c /no/file":      {exitFailure, "/no/file does not exist"},
-		"doctor --json -c /no":    {exitFailure, `"ok": false`},
+		"run --check -c cli.go":      {exitFailure, "cli.go:1: "},
+		"setup --size big":           {exitUsage, "as in 100G"},
+		"feed add --newest 0 a.test": {exitUsage, "from 1 to 100"},
+		"prefetch":                   {exitUsage, "add --now"},
+		"feed check missing.xml":     {exitFailure, "check the file's name"},
+		"staus":                      {exitUsage, "status"},
+		"cache lss":                  {exitUsage, "did you mean 'ls'?"},
+		"status --jsn":               {exitUsage, "rbhorst status --help"},
+		"fetch":                      {exitUsage, "needs at least one URL"},
+		"cache rm":                   {exitUsage, "needs at least one URL"},
+		"cache rm --all http://a":    {exitUsage, "either"},
+		"status -c /no/file":         {exitFailure, "/no/file does not exist"},
+		"doctor --json -c /no":       {exitFailure, `"ok": false`},
 	} {
 		var out strings.Builder
 		if code := Main(t.Context(), Build{Version: "1.2"}, append([]string{}, strings.Fields(line)...), &out, &out); code != want.code || !strings.Contains(out.String(), want.says) {
@@ -94,6 +97,19 @@ func TestOnlyAPlainYesAgrees(t *testing.T) {
 	}
 	if got, err := confirm("?"); got || err == nil || !strings.Contains(err.Error(), "--yes") {
 		t.Errorf("with no answer: got %v, %v", got, err)
+	}
+}
+
+func TestAFeedsSecretsAreNotShown(t *testing.T) {
+	for address, want := range map[string]string{
+		"https://ann:pw@a.test/feed.xml?key=1":                            "https://a.test/feed.xml?...",
+		"https://a.test/private/3f9c2b7e-41d0-4c55-9a10-77aa01b2c3d4.rss": "https://a.test/private/...",
+		"http://192.168.100.200:8080/the-evening-news-2026.xml":           "http://192.168.100.200:8080/the-evening-news-2026.xml",
+		"@ann@social.test": "@ann@social.test",
+	} {
+		if got := redacted(address); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/spf13/cobra"
 
@@ -47,7 +48,7 @@ func (a *app) feedEnv(c *config.Config, address string, tokens feeds.Vault) (fee
 type feedRow struct {
 	prefetch.FeedStatus
 	Type    sources.Kind `json:"type"`
-	URL     string       `json:"url"` // without its query and password
+	URL     string       `json:"url"` // without what may be secret
 	Home    bool         `json:"home"`
 	Public  bool         `json:"public"`
 	Enabled bool         `json:"enabled"`
@@ -64,10 +65,27 @@ func redacted(address string) string {
 		u.User = nil
 		address = u.String()
 	}
+	segments := strings.Split(address, "/")
+	for i := 1; i < len(segments); i++ {
+		if isHost := segments[i-1] == "" && i == 2; !isHost && looksRandom(segments[i]) {
+			segments[i] = "..."
+		}
+	}
+	address = strings.Join(segments, "/")
 	if hasQuery {
 		address += "?..."
 	}
 	return address
+}
+
+func looksRandom(segment string) bool {
+	digitsAndCapitals := strings.Map(func(r rune) rune {
+		if unicode.IsDigit(r) || unicode.IsUpper(r) {
+			return r
+		}
+		return -1
+	}, segment)
+	return len(segment) >= 16 && len(digitsAndCapitals) >= 5
 }
 
 func (a *app) listFeedsCommand() *cobra.Command {

@@ -53,7 +53,6 @@ Its newest items are fetched from the next night on.`,
 		Example: `  rbhorst feed add https://example.org/show.xml
   rbhorst feed add https://tube.example/c/channel
   rbhorst feed add --home @you@social.example`,
-		Args: needsOne("address or handle"),
 	}
 	var add addition
 	cmd.Flags().StringVar(&add.Name, "name", "", "the `NAME` of its section (default: from its title)")
@@ -62,6 +61,12 @@ Its newest items are fetched from the next night on.`,
 	cmd.Flags().IntVar(&add.Newest, "newest", 0, "fetch just the newest `N` items, whatever they score")
 	cmd.Flags().BoolVar(&add.login, "login", false, "log in even if it can be read without")
 	cmd.Flags().BoolVar(&add.unchecked, "no-check", false, "add it without asking its server")
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("newest") && (add.Newest < 1 || add.Newest > prefetch.MaxNewest) {
+			return fmt.Errorf("--newest takes a number from 1 to %d", prefetch.MaxNewest)
+		}
+		return needsOne("address or handle")(cmd, args)
+	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		s, err := a.settings()
 		if err != nil {
@@ -83,6 +88,9 @@ func (a *app) addFeed(cmd *cobra.Command, s *settings, add addition) error {
 		return err
 	}
 	if i := slices.IndexFunc(s.FeedSections, func(f config.Feed) bool { return f.Home == found.Home && (f.URL == found.URL || f.URL == add.URL) }); i >= 0 {
+		if name := s.FeedSections[i].Name; add.Public || add.login || add.Newest != 0 || add.Name != "" {
+			return fmt.Errorf("that is here already, as %s, and nothing has changed: edit its section, or run 'rbhorst feed rm %[1]s' first", name)
+		}
 		return a.sayOfFeed(s.FeedSections[i], "That is here already, as %s.")
 	}
 	add.Address, add.Name = found.Address, cmp.Or(add.Name, s.newName(found.Title, found.URL, nil))

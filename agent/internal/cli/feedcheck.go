@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent/internal/config"
-	"rbhorst/agent/internal/units"
 	"rbhorst/agent/internal/vault"
 	"rbhorst/feeds"
 	"rbhorst/feeds/sources"
@@ -25,8 +24,8 @@ func (a *app) checkCommand() *cobra.Command {
 		Long: `Read a feed, or anything else that 'feed add' takes, or one that has been added, by
 its name. It needs no agent and changes nothing.
 
-Each playable item is a line: its media URL, size, date and title, with tabs
-between them. What cannot be fetched goes to standard error, with the reason.`,
+Each playable item is a line: its media URL, size in bytes, date and title,
+with tabs between them. What cannot be fetched goes to standard error, with the reason.`,
 		Example: "  rbhorst feed check https://example.org/show.xml\n  rbhorst feed check --json show.xml",
 		Args:    needsOne("file or address"), ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -61,7 +60,7 @@ func (a *app) printPost(array *jsonArray[feeds.Post], p feeds.Post) {
 	default:
 		size, date := "-", "-"
 		if p.Files[0].Size > 0 {
-			size = units.Size(p.Files[0].Size)
+			size = fmt.Sprint(p.Files[0].Size)
 		}
 		if !p.Published.IsZero() {
 			date = p.Published.In(a.zone).Format("2006-01-02")

@@ -47,7 +47,7 @@ func countActions(plan prefetch.Plan, action prefetch.Action) int64 {
 func (a *app) printPlan(plan prefetch.Plan) {
 	when := "'rbhorst prefetch --now' would fetch"
 	if !plan.Starts.IsZero() {
-		when = plan.Starts.Format("Mon 15:04") + " to " + plan.Ends.Format("15:04") + " will fetch"
+		when = plan.Starts.Format("Mon 15:04") + " to " + plan.Ends.Format("Mon 15:04") + " will fetch"
 	}
 	if n := countActions(plan, prefetch.Fetch); n > 0 {
 		fmt.Fprintf(a.out, "%s %s, %s.\n", when, count(n, "title"), units.Size(plan.Bytes))
@@ -88,7 +88,8 @@ func (a *app) prefetchCommand() *cobra.Command {
 		Long: `Read the feeds, fetch what 'rbhorst plan' shows, and return when that is done.
 
 The rate and the caps hold, and it pauses while the household uses the line. A title
-that cannot be fetched is reported, and the others go on.`,
+that cannot be fetched is reported, and the others go on. Those that failed before
+are tried again.`,
 		Example: "  rbhorst prefetch --now", RunE: a.withAgent(a.prefetchNow),
 	})
 	now := cmd.Flags().Bool("now", false, "do not wait for the window")

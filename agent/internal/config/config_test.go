@@ -202,6 +202,15 @@ func TestADisabledAgentDoesNothing(t *testing.T) {
 	}
 }
 
+func TestAMistakeDoesNotRepeatAFeedsAddress(t *testing.T) {
+	for _, line := range []string{"url=URL", "URL", "option URL", "option url = URL", "option url URL URL", "option url 'URL", "option url xURL", "option adress URL"} {
+		_, err := Parse("f", []byte("config feed\n"+strings.ReplaceAll(line, "URL", "http://a.test/?k=hush")+"\n"), someone())
+		if err == nil || strings.Contains(err.Error(), "hush") {
+			t.Errorf("%s: %v", line, err)
+		}
+	}
+}
+
 func TestANamedFileMustExist(t *testing.T) {
 	if _, err := Load(filepath.Join(t.TempDir(), "absent"), someone()); err == nil || !strings.Contains(err.Error(), "absent does not exist") {
 		t.Errorf("got %v", err)

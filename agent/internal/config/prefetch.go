@@ -95,7 +95,10 @@ func oneOf[T ~string](choices ...T) func(string) (T, error) {
 }
 
 func feedAddress(text string) (string, error) {
-	if strings.HasPrefix(text, "/") || strings.HasPrefix(text, "file:") || !strings.ContainsAny(text, ".:") || strings.ContainsFunc(text, unicode.IsControl) {
+	scheme, _, hasScheme := strings.Cut(strings.ToLower(text), "://")
+	known := []string{"http", "https", "feed", "feed:http", "feed:https", "pcast", "podcast", "itpc", "at"}
+	if hasScheme && !strings.Contains(scheme, "/") && !slices.Contains(known, scheme) || strings.HasPrefix(text, "/") ||
+		!strings.ContainsAny(text, ".:") || strings.ContainsFunc(text, unicode.IsControl) {
 		return "", errors.New("write a feed's web address, a channel's or profile's, or a handle, as in 'https://example.org/show.xml'")
 	}
 	return text, nil

@@ -76,7 +76,7 @@ func uploadCap(text string) (int64, error) {
 func byteCap(text string) (int64, error) {
 	bytes, ok := units.ParseSize(text)
 	if !unlimited(text) && (!ok || bytes < 64<<10) {
-		return 0, errors.New("write a size with its unit, as in '500M' or '50G', or 'unlimited'")
+		return 0, errors.New("write a size of at least 64K with its unit, as in '500M' or '50G', or 'unlimited'")
 	}
 	return bytes, nil
 }
@@ -84,7 +84,7 @@ func byteCap(text string) (int64, error) {
 func period(text string) (time.Duration, error) {
 	length, ok := units.ParsePeriod(text)
 	if !ok || length < time.Second {
-		return 0, errors.New("write a number and one of the units s, m, h, d and w, as in '30d'")
+		return 0, errors.New("write a number above zero and one of the units s, m, h, d and w, as in '30d'")
 	}
 	return length, nil
 }

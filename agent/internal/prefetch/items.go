@@ -112,8 +112,9 @@ func union(a, b []string) []string {
 	return all[:min(len(all), maxSharers)]
 }
 
-// merge takes in a harvest. What is known of a post that comes again is kept.
-func (f *feedState) merge(h *harvest, now moment) {
+// merge takes in a harvest. What is known of a post that comes again is kept. If the
+// harvest is of the whole source, the other posts have been withdrawn.
+func (f *feedState) merge(h *harvest, whole bool, now moment) {
 	for i := range h.items {
 		it := &h.items[i]
 		it.Seen = now
@@ -125,6 +126,9 @@ func (f *feedState) merge(h *harvest, now moment) {
 			}
 			f.Items = slices.Delete(f.Items, at, at+1)
 		}
+	}
+	if whole {
+		f.Items = nil
 	}
 	f.Items = newest(append(h.items, f.Items...), h.limit)
 }

@@ -143,6 +143,7 @@ func TestErasingLeavesNoTraceOfWhatWasWatched(t *testing.T) {
 		w.build()
 		w.watch("secret")
 		w.plans("tip", Fetch, "")
+		w.fetchNow()
 		w.watch("e")
 		if history, _ := w.History(); len(history) != 2 || history[0].URL != urlOf("e") {
 			t.Errorf("history: %+v", history)
@@ -151,7 +152,7 @@ func TestErasingLeavesNoTraceOfWhatWasWatched(t *testing.T) {
 			t.Fatal(err)
 		}
 		saved, _ := w.folder.ReadFile(stateFile)
-		for _, trace := range []string{"secret", "tip", `"watched":true`, "neighbours"} {
+		for _, trace := range []string{"secret", "tip", `"watched":true`, "neighbours", string(done), "tried"} {
 			if strings.Contains(string(saved), trace) {
 				t.Errorf("%s is still in %s", trace, saved)
 			}

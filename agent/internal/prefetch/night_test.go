@@ -12,7 +12,7 @@ import (
 
 func TestWindows(t *testing.T) {
 	for text, want := range map[string]string{
-		"01:00-06:00": "01:00-06:00", "23:30 – 5": "23:30-05:00", "0:00-24:00": "00:00-00:00",
+		"01:00-06:00": "01:00-06:00", "23:30 – 5": "23:30-05:00", "0:00-0:00": "00:00-24:00",
 		"": "", "01:00": "", "1:5-2": "", "25:00-01:00": "", "01:60-02:00": "", "1am-6am": "", "-1-2": "",
 	} {
 		if w, err := ParseWindow(text); (err == nil) != (want != "") || err == nil && w.String() != want {
@@ -292,6 +292,19 @@ func TestAFeedThatChangesItsURLsCausesNoSecondFetch(t *testing.T) {
 		w.posts["show"][0].Files = []feeds.File{{URL: urlOf("e?signed=2")}}
 		w.fetchNow()
 		w.hasFetched("e?signed=1")
+	})
+}
+
+func TestAWithdrawnEpisodeIsNotFetched(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.subscribe("whole", false)
+		w.publish("whole", "withdrawn", 0)
+		w.publish("show", "not-repeated", 0)
+		w.build()
+		w.plans("withdrawn", Fetch, "")
+		clear(w.posts)
+		w.fetchNow()
+		w.hasFetched("not-repeated")
 	})
 }
 

@@ -131,6 +131,8 @@ func (p *planner) admit(st *step, r *record, purse *purse) {
 		st.Action, st.Reason = Refused, r.Note
 	case !st.newest && st.Score < purse.threshold:
 		st.Reason = fmt.Sprintf("it scores under the threshold of %.2f (%s)", purse.threshold, st.Reason)
+	case size > purse.budget:
+		st.Reason = fmt.Sprintf("it is larger than the %s that %s_budget gives: raise that, or the cache's size", units.Size(purse.budget), st.Predictor)
 	case size > purse.room:
 		st.Reason = fmt.Sprintf("%s_budget has %s left of %s", st.Predictor, units.Size(purse.room), units.Size(purse.budget))
 	case size-r.Stored > p.capLeft || p.capLeft == 0:

@@ -72,7 +72,7 @@ func (c *Controller) read(ctx context.Context, feed Feed, o opened, cursor feeds
 	note := func(s *state) {
 		f := s.feed(feed)
 		before := f.Problem
-		f.merge(h, s.Now)
+		f.merge(h, r.Whole && err == nil, s.Now)
 		f.Outside, f.Title, f.Friends = o.reach.Outside.Load(), cmp.Or(r.Title, f.Title), cmp.Or(r.Friends, f.Friends)
 		if r.Cursor != nil || err == nil {
 			f.Cursor = r.Cursor

@@ -202,7 +202,7 @@ func (s fakeSource) Read(_ context.Context, _ feeds.Cursor, each func(feeds.Post
 			}
 		}
 	})
-	return feeds.Reading{Friends: 10}, err
+	return feeds.Reading{Friends: 10, Whole: s.name == "whole"}, err
 }
 
 type fakeCache struct{ *world }

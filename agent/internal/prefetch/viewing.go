@@ -153,19 +153,16 @@ func (s *state) noteView(config *Config, v cache.View) (url string, voucher over
 	return url, voucher
 }
 
-// erase forgets what was watched, and all that tells of it.
+// erase forgets what was watched, and all that tells of it. That includes what is still
+// waiting, for the rest would be what was watched.
 func (s *state) erase() {
-	s.Log, s.weights = viewingLog{}, predict.Published()
+	s.Log, s.weights, s.Records = viewingLog{}, predict.Published(), map[string]*record{}
 	s.Social, s.Overlay = account{}, account{}
 	s.Neighbours, s.Suggestions, s.Consulted = nil, nil, 0
 	for _, f := range s.Feeds {
 		f.Height = 0
-	}
-	for _, r := range s.Records {
-		if r.Stage == done {
-			*r = record{Stage: done, Size: r.Size, Since: s.Now}
-		} else if r.held() {
-			s.account(r.Predictor).Fetched += r.Brought
+		for i := range f.Items {
+			f.Items[i].Logged, f.Items[i].Tried = false, ""
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package prefetch
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -37,7 +38,8 @@ func parseMinute(text string) (int, bool) {
 }
 
 func (w Window) String() string {
-	return fmt.Sprintf("%02d:%02d-%02d:%02d", w.Start/60, w.Start%60, w.End/60, w.End%60)
+	end := cmp.Or(w.End, minutesPerDay)
+	return fmt.Sprintf("%02d:%02d-%02d:%02d", w.Start/60, w.Start%60, end/60, end%60)
 }
 
 // around returns the occurrence that now is in, or else the next. Each day has exactly

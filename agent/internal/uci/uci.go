@@ -75,6 +75,10 @@ func Parse(raw []byte) (*File, *Error) {
 		if err == nil && words != nil {
 			err = p.apply(words, line)
 		}
+		// Mistakes are logged, and a URL may be a secret.
+		if err != nil && slices.ContainsFunc(words, func(word string) bool { return strings.Contains(word, "://") }) {
+			err = errorAt(line, "a line with a web address must read \"option NAME 'ADDRESS'\", below a \"config\" line, and its NAME have only letters, digits and _")
+		}
 		if err != nil || words == nil {
 			return &File{p.sections, s.warnings}, err
 		}
