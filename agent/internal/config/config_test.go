@@ -203,7 +203,7 @@ func TestADisabledAgentDoesNothing(t *testing.T) {
 }
 
 func TestAMistakeDoesNotRepeatAFeedsAddress(t *testing.T) {
-	for _, line := range []string{"url=URL", "URL", "option URL", "option url = URL", "option url URL URL", "option url 'URL", "option url xURL", "option adress URL"} {
+	for _, line := range []string{"url=URL", "URL", "option URL", "option url = URL", "option url URL URL", "option url 'URL", "option url xURL", "option link URL"} {
 		_, err := Parse("f", []byte("config feed\n"+strings.ReplaceAll(line, "URL", "http://a.test/?k=hush")+"\n"), someone())
 		if err == nil || strings.Contains(err.Error(), "hush") {
 			t.Errorf("%s: %v", line, err)

@@ -119,7 +119,7 @@ func TestNearnessCounts(t *testing.T) {
 
 func TestOnlyPublicPostsAndPublicFeedsVouchForAURL(t *testing.T) {
 	inWorld(t, func(w *world) {
-		w.subscribe("open", false)
+		w.subscribe("open")
 		w.config.Feeds[1].Public = true
 		w.publish("show", "paid", 0)
 		w.publish("show", "posted", 0, func(p *feeds.Post) { p.Public = true })

@@ -191,8 +191,8 @@ func TestThePlanKnowsWhatHasGone(t *testing.T) {
 
 func TestUnwatchedTitlesAreDroppedInTheEnd(t *testing.T) {
 	inWorld(t, func(w *world) {
-		w.subscribe("other", false)
-		w.subscribe("paused", false)
+		w.subscribe("other")
+		w.subscribe("paused")
 		w.publish("paused", "kept", 0)
 		w.publish("show", "unwatched", 0)
 		w.publish("show", "the-owners", 0)
@@ -297,7 +297,7 @@ func TestAFeedThatChangesItsURLsCausesNoSecondFetch(t *testing.T) {
 
 func TestAWithdrawnEpisodeIsNotFetched(t *testing.T) {
 	inWorld(t, func(w *world) {
-		w.subscribe("whole", false)
+		w.subscribe("whole")
 		w.publish("whole", "withdrawn", 0)
 		w.publish("show", "not-repeated", 0)
 		w.build()

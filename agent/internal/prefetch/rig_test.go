@@ -68,14 +68,14 @@ func inWorld(t *testing.T, test func(*world)) {
 			posts: map[string][]feeds.Post{}, stored: map[string]int64{}, sizes: map[string]int64{}, failing: map[string]error{},
 		}
 		w.config.On = true
-		w.subscribe("show", false)
+		w.subscribe("show")
 		defer func() { w.stop() }()
 		test(w)
 	})
 }
 
-func (w *world) subscribe(name string, home bool) {
-	w.config.Feeds = append(w.config.Feeds, Feed{Name: name, Address: sources.Address{URL: "http://feeds.test/" + name, Home: home}})
+func (w *world) subscribe(name string) {
+	w.config.Feeds = append(w.config.Feeds, Feed{Name: name, Address: sources.Address{URL: "http://feeds.test/" + name}})
 }
 
 func (w *world) wall() time.Time {
