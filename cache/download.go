@@ -37,6 +37,8 @@ type wish struct {
 	media bool
 	// parent is set for a playlist, and is the manifest that lists it.
 	parent *playlist.Manifest
+	// again is set after the origin has refused the URL that it led to before.
+	again bool
 }
 
 // A catch is what came of a wish.
@@ -65,6 +67,7 @@ func (f *fetcher) download(ctx context.Context, w wish) (*catch, error) {
 			f.finished += got.object.Stored()
 			return got, err
 		}
+		w.again = true
 	}
 }
 
@@ -82,8 +85,8 @@ func (f *fetcher) try(ctx context.Context, w wish, got *catch) error {
 	case v == nil || reply.Status != http.StatusOK && reply.Status != http.StatusPartialContent:
 		return cmp.Or[error](reply.refusal, statusError(reply.Status))
 	}
-	if old := got.object; old != nil && old != v.object && !old.Complete() {
-		old.Discard() // nothing will complete it
+	if got.object != nil {
+		carryOver(got.object, v.object)
 	}
 	got.release()
 	got.object = v.object
@@ -158,7 +161,7 @@ func (f *fetcher) follow(ctx context.Context, method string, w wish, header http
 		if err != nil {
 			return nil, nil, err
 		}
-		if x.fetching, x.place = true, w.place; hop > 0 {
+		if x.fetching, x.place, x.noTwin = true, w.place, w.again; hop > 0 {
 			if x.alias = w.url; w.place == nil && w.parent == nil {
 				x.place = x.redirectPlace()
 			}

@@ -4,7 +4,9 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 
+	"rbhorst/cache/internal/byterange"
 	"rbhorst/cache/internal/names"
 	"rbhorst/cache/internal/rules"
 	"rbhorst/cache/internal/store"
@@ -54,12 +56,15 @@ func (x *exchange) witness(ctx context.Context, reply *Reply) {
 // origin says that it is the same file; or nil. Counting redirects and manifests hand
 // out a new query each time, and CDNs vary on headers that a fetch cannot guess.
 func (x *exchange) twin(ctx context.Context) *store.Object {
+	if x.noTwin || x.Method != http.MethodGet || rules.NoStore(x.Header) {
+		return nil
+	}
 	for _, id := range append(x.inSameSlot(), x.key.id()) {
 		o, err := x.store.Get(id)
 		if err != nil {
 			continue
 		}
-		if e := o.Entry(); (x.Local || !e.Internal) && e.MayBeTwinOf(x.key.url, x.Header) && !rules.NoStore(x.Header) && x.Method == http.MethodGet {
+		if e := o.Entry(); (x.Local || !e.Internal) && e.MayBeTwinOf(x.key.url, x.Header) {
 			if x.vouchesFor(ctx, e) {
 				return o
 			}
@@ -91,4 +96,26 @@ func (x *exchange) inSameSlot() (ids []store.ID) {
 		}
 	}
 	return ids
+}
+
+// carryOver moves the start of a file to the object for its newly signed URL.
+// Only the query may differ, or one origin could put bytes under another's name.
+func carryOver(from, to *store.Object) {
+	oldPath, _, _ := strings.Cut(from.Entry().URL, "?")
+	newPath, _, _ := strings.Cut(to.Entry().URL, "?")
+	if from == to || from.Complete() {
+		return
+	}
+	// A neighbour's signature holds for one URL only.
+	if oldPath == newPath && from.Signers(byterange.Whole(-1)) == nil && from.Entry().SameVersion(to.Entry()) && (to.Entry().Gated || !from.Entry().Gated) {
+		stored, buffer := &storedReader{object: from}, make([]byte, readSize)
+		for {
+			n, err := stored.Read(buffer)
+			if err != nil || to.Write(buffer[:n], stored.offset-int64(n)) != nil {
+				break
+			}
+		}
+		to.Seal(to.StoredUntil(byterange.Whole(to.Entry().Length)))
+	}
+	from.Discard()
 }

@@ -56,7 +56,7 @@ func TestFetchSaysWhyItCannot(t *testing.T) {
 	})
 	for url, reason := range map[string]string{
 		"video.test/v.mp4": "must start with http://", site + "/absent": "404 Not Found", site + "/loop": "redirects more than",
-		site + "/private": "marks the file private", site + "/live.m3u8": "live playlist", "http://other.test:81/": "refused",
+		site + "/private": "marks the file private", site + "/live.m3u8": "live stream", "http://other.test:81/": "refused",
 	} {
 		contains(t, h.refuses("fetch", url), "cannot cache "+url, reason)
 	}
