@@ -92,10 +92,13 @@ func (rs *reels) close() {
 }
 
 // find returns the place of a file, or nil.
-func (rs *reels) find(id store.ID) *place {
+func (rs *reels) find(k key) *place {
 	rs.mu.RLock()
 	defer rs.mu.RUnlock()
-	tag := tagOf(id)
+	if len(rs.all) == 0 {
+		return nil
+	}
+	tag := tagOf(k.id())
 	for _, r := range rs.all {
 		if i, ok := slices.BinarySearchFunc(r.files, tag, func(f indexed, tag uint64) int { return cmp.Compare(f.tag, tag) }); ok {
 			return r.in(r.files[i].slot, r.needs[tag])

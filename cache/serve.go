@@ -59,7 +59,7 @@ func (c *Cache) Serve(ctx context.Context, req *Request) (*Reply, error) {
 	if err != nil {
 		return bypass(ctx, req, err)
 	}
-	x.place = c.reels.find(x.key.id())
+	x.place = c.reels.find(x.key)
 	reply, err := x.serve(ctx)
 	if err == nil {
 		x.witness(ctx, reply)

@@ -58,7 +58,7 @@ func (v *viewer) noteView(sent int64) {
 		return
 	}
 	if v.place == nil { // its manifest may have been read meanwhile
-		v.place = v.cache.reels.find(v.key.id())
+		v.place = v.cache.reels.find(v.key)
 		v.takePlace(v.object)
 	}
 	e := v.object.Entry()
@@ -66,42 +66,45 @@ func (v *viewer) noteView(sent int64) {
 		return
 	}
 	share := float64(sent) / float64(max(e.Part.Within(e.Length).Len(), sent))
-	head := v.object.Head()
+	a, head := &v.cache.audience, v.object.Head()
 	defer release(head)
-	if head != nil && head.Entry().Title.Tracks != nil {
-		h := head.Entry()
-		if track := h.Title.Track(e.Part.Track); track.Files > 0 && e.Part.Index != rules.Extra {
-			view := View{Name: head.ID(), URL: h.URL, Alias: v.aliasOf(h), Public: v.config.sharesTitle(h) && h.Title.Offered}
-			v.cache.audience.add(view, h.Title.Tracks, track.Key, share/float64(track.Files), sent, v.cache.now())
+	if head != nil && isStream(head) {
+		h, view := head.Entry(), View{Name: head.ID()}
+		track := h.Title.Track(e.Part.Track)
+		if track.Files > 0 && e.Part.Index != rules.Extra && a.add(&view, h.Title.Tracks, track.Key, share/float64(track.Files), sent, v.cache.now()) {
+			v.report(view, h, v.config.sharesTitle(h) && h.Title.Offered)
 		}
 	} else if e.Fetched || e.Wanted(nil) && !e.IsSegment() {
-		view := View{Name: v.object.ID(), URL: e.URL, Alias: v.aliasOf(e), Size: e.Length, Public: v.config.shares(v.object)}
-		v.cache.audience.add(view, []rules.Track{{Role: string(playlist.Main)}}, 0, share, sent, v.cache.now())
+		view := View{Name: v.object.ID(), Size: e.Length}
+		if a.add(&view, []rules.Track{{Role: string(playlist.Main)}}, 0, share, sent, v.cache.now()) {
+			v.report(view, e, v.config.shares(v.object))
+		}
 	}
 }
 
-func (x *exchange) aliasOf(e *rules.Entry) string {
+func (x *exchange) report(view View, e *rules.Entry, public bool) {
 	k, _ := keyOf(e.URL, nil)
 	r, _ := x.cache.redirects.Peek(k.id())
-	return cmp.Or(r.first, e.Alias)
+	view.URL, view.Alias, view.Public = e.URL, cmp.Or(r.first, e.Alias), public
+	x.cache.audience.viewed(view)
 }
 
-// add counts a share of one of a title's tracks.
-func (a *audience) add(view View, tracks []rules.Track, key uint32, share float64, sent int64, now time.Time) {
+// add counts a share of one of a title's tracks, and reports whether that makes a view.
+func (a *audience) add(view *View, tracks []rules.Track, key uint32, share float64, sent int64, now time.Time) bool {
 	a.mu.Lock()
+	defer a.mu.Unlock()
 	w, begun := a.watching.Get(view.Name)
 	if !begun || now.Sub(w.last) > viewPause {
 		w = &watching{shares: map[uint32]float64{}}
 		a.watching.Add(view.Name, w)
 	}
-	w.last, w.bytes = now, w.bytes+sent
-	w.shares[key] += share
-	due := !w.counted && w.describe(&view, tracks)
-	w.counted = w.counted || due
-	a.mu.Unlock()
-	if due {
-		a.viewed(view)
+	if w.last = now; w.counted {
+		return false
 	}
+	w.bytes += sent
+	w.shares[key] += share
+	w.counted = w.describe(view, tracks)
+	return w.counted
 }
 
 // describe reports whether enough has been played, and fills in what.
