@@ -23,8 +23,12 @@ const (
 	DeviceAddr6 = "2001:db8:1::10"
 	DeviceMAC   = "02:00:00:00:00:10"
 
+	// ServiceHosts are the names that the sources insist on. In the lab they are at VideoAddr.
+	ServiceHosts = "public.api.bsky.app api.vimeo.com graph.facebook.com"
+
 	hostsFile = "127.0.0.1 localhost self.test\n" +
 		VideoAddr + " video.test other.test\n" +
+		VideoAddr + " " + ServiceHosts + "\n" +
 		VideoAddr6 + " video.test\n" +
 		RouterAddr + " router.test\n"
 )
