@@ -222,9 +222,11 @@ func (f *fetcher) account(v *viewer, w wish) {
 		f.halted = cmp.Or(f.halted, f.Took(overLine))
 	}
 
-	stored, total := f.finished+v.object.Stored(), int64(-1)
+	// This runs at every read, so it goes by the viewer's position and not the object's pieces.
+	stored, total := f.finished+v.rest.Start, int64(-1)
 	if length := v.object.Entry().Length; length >= 0 {
-		total = f.finished + needed(w, length).Len()
+		span := needed(w, length)
+		stored, total = stored-min(span.Start, v.rest.Start), f.finished+span.Len()
 	}
 	if atLeast := max(stored, total); f.MaxSize > 0 && atLeast > f.MaxSize {
 		f.halted = cmp.Or[error](f.halted, SizeError{atLeast})
