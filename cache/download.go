@@ -80,7 +80,7 @@ func (f *fetcher) try(ctx context.Context, w wish, got *catch) error {
 	got.exchange = x
 	v := reply.viewer
 	switch {
-	case v == nil && reply.Status == http.StatusOK && !w.media && playlist.Named(mediaTypeOf(reply), x.key.url):
+	case v == nil && reply.Status == http.StatusOK && !w.media && playlist.Named(rules.MediaTypeOf(reply.Header), x.key.url):
 		return got.read(reply.passed.Body, reply.Header, w) // its files can be stored though it cannot
 	case v == nil || reply.Status != http.StatusOK && reply.Status != http.StatusPartialContent:
 		return cmp.Or[error](reply.refusal, statusError(reply.Status))
@@ -116,9 +116,13 @@ func (c *catch) read(body io.Reader, header http.Header, w wish) error {
 
 // discardIfRefused keeps the manifest of a stream that cannot be had out of the listing.
 func (c *catch) discardIfRefused(err error) {
-	if c.object != nil && (errors.Is(err, playlist.ErrLive) || errors.Is(err, playlist.ErrDRM)) {
+	if c.object != nil && isLiveOrDRM(err) {
 		c.object.Discard()
 	}
+}
+
+func isLiveOrDRM(err error) bool {
+	return errors.Is(err, playlist.ErrLive) || errors.Is(err, playlist.ErrDRM)
 }
 
 // needed returns what to fetch of a file, now that its length is known.

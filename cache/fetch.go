@@ -6,10 +6,10 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 
 	"rbhorst/cache/internal/byterange"
 	"rbhorst/cache/internal/playlist"
+	"rbhorst/cache/internal/rules"
 	"rbhorst/cache/internal/store"
 )
 
@@ -110,7 +110,7 @@ func (c *Cache) Measure(ctx context.Context, job Job) (int64, error) {
 		if reply.Status != http.StatusOK {
 			return -1, nil // signed URLs are often good for GET alone
 		}
-		if !playlist.Named(mediaTypeOf(reply), x.key.url) {
+		if !playlist.Named(rules.MediaTypeOf(reply.Header), x.key.url) {
 			return lengthOf(reply), nil
 		}
 	}
@@ -122,11 +122,6 @@ func (c *Cache) Measure(ctx context.Context, job Job) (int64, error) {
 	tracks, err := f.chooseTracks(ctx, root, root.rootPlace())
 	defer releaseTracks(tracks)
 	return estimate(tracks), err
-}
-
-func mediaTypeOf(reply *Reply) string {
-	kind, _, _ := strings.Cut(reply.Header.Get("Content-Type"), ";")
-	return strings.ToLower(strings.TrimSpace(kind))
 }
 
 func lengthOf(reply *Reply) int64 {

@@ -140,6 +140,12 @@ func (p *place) openHead(s *store.Store) (*store.Object, error) {
 	return head, nil
 }
 
+func (x *exchange) hasHead(title rules.TitleName) bool {
+	head, _ := x.store.Get(store.HeadID(title)) // one that cannot be read counts as none
+	release(head)
+	return head != nil
+}
+
 // takePlace makes o part of its title, if it has one. A manifest joins when it is read.
 func (x *exchange) takePlace(o *store.Object) {
 	if x.place != nil && !isManifest(o.Entry()) {

@@ -64,11 +64,9 @@ func (x *exchange) readReel(o *store.Object, location *url.URL) *reel {
 	// A list of renditions may be a live stream's, so it makes no head by itself.
 	if m.Tracks[0].Files == nil {
 		r.parent, r.parentID = m, o.ID()
-		head, err := x.store.Get(store.HeadID(r.Title))
-		if err != nil {
+		if !x.hasHead(r.Title) {
 			return r
 		}
-		head.Release()
 	}
 	x.adopt(o, &r.place)
 	return r

@@ -119,7 +119,7 @@ func (f *fetcher) readPlaylist(ctx context.Context, t *chosenTrack, parent *play
 	// It joins the title only when the stream is known to have an end.
 	list, err := f.download(ctx, wish{url: t.Playlist, span: byterange.Whole(-1), parent: parent})
 	switch {
-	case errors.Is(err, playlist.ErrLive) || errors.Is(err, playlist.ErrDRM):
+	case isLiveOrDRM(err):
 	case err != nil:
 		err = fmt.Errorf("the playlist of its %s track: %w", t.Role, err)
 	case list.manifest == nil || len(list.manifest.Tracks) != 1 || list.manifest.Tracks[0].Files == nil:

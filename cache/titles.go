@@ -10,8 +10,8 @@ import (
 	"rbhorst/cache/internal/store"
 )
 
-// A Selection picks titles by their URL or alias, or that of one of their files. A final "*" stands for any
-// ending, so "*" alone is every title.
+// A Selection picks titles by their URL or alias, or that of one of their files. A final
+// "*" stands for any ending, so "*" alone is every title.
 type Selection []string
 
 // An Action is what [Cache.Each] does to a title.

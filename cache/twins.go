@@ -42,8 +42,7 @@ func (x *exchange) witness(ctx context.Context, reply *Reply) {
 		return
 	}
 	r, chained := x.cache.redirects.Get(x.key.id())
-	if head, err := x.store.Get(store.HeadID(rules.TitleName(x.key.id()))); err == nil {
-		head.Release()
+	if x.hasHead(rules.TitleName(x.key.id())) {
 		r = redirect{x.key.url, true}
 	} else if !chained {
 		r = redirect{first: x.key.url}

@@ -25,8 +25,11 @@ func (e *Entry) Wanted(patterns []string) bool {
 }
 
 // MediaType returns e's Content-Type in lower case, without parameters.
-func (e *Entry) MediaType() string {
-	kind, _, _ := strings.Cut(e.Header.Get("Content-Type"), ";")
+func (e *Entry) MediaType() string { return MediaTypeOf(e.Header) }
+
+// MediaTypeOf is [Entry.MediaType] for a reply that has no entry.
+func MediaTypeOf(reply http.Header) string {
+	kind, _, _ := strings.Cut(reply.Get("Content-Type"), ";")
 	return strings.ToLower(strings.TrimSpace(kind))
 }
 
