@@ -82,11 +82,17 @@ func (o *Overlay) WatchedBy(ctx context.Context, id ID) (list []Watched, err err
 // LocationOf returns where a member says that it is.
 func (o *Overlay) LocationOf(ctx context.Context, id ID) (at Location, err error) {
 	err = o.askPublisher(ctx, id, locationPath, func(r io.Reader) (err error) {
-		if at, err = readMessage[Location](r, maxLocation); math.Abs(at.Latitude) > 90 || math.Abs(at.Longitude) > 180 {
-			return errMalformed
-		}
+		at, err = readLocation(r)
 		return err
 	})
+	return at, err
+}
+
+func readLocation(r io.Reader) (Location, error) {
+	at, err := readMessage[Location](r, maxLocation)
+	if math.Abs(at.Latitude) > 90 || math.Abs(at.Longitude) > 180 {
+		return Location{}, errMalformed
+	}
 	return at, err
 }
 

@@ -91,3 +91,13 @@ func FuzzReadWatched(f *testing.F) {
 		}
 	})
 }
+
+func FuzzReadLocation(f *testing.F) {
+	seed(f, maxLocation, `{"latitude":47.38,"longitude":-8.54}`, `{"latitude":91}`, `{"longitude":-1e300}`)
+	f.Fuzz(func(t *testing.T, message []byte) {
+		at, err := readLocation(bytes.NewReader(message))
+		if max(at.Latitude, -at.Latitude) > 90 || max(at.Longitude, -at.Longitude) > 180 || err == nil && len(message) > maxLocation {
+			t.Errorf("got %v, %v", at, err)
+		}
+	})
+}
