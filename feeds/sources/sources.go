@@ -161,7 +161,7 @@ func Login(ctx context.Context, env feeds.Env, address Address, p Prompter) erro
 
 // Logout revokes the saved tokens, where there are any. They go to the server that issued
 // them, wherever the address points by now. The caller deletes them.
-func Logout(ctx context.Context, env feeds.Env, _ Address) error {
+func Logout(ctx context.Context, env feeds.Env) error {
 	saved, err := login.Saved(env)
 	switch saved.Service {
 	case mastodon.Service:

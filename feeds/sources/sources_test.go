@@ -222,7 +222,7 @@ func TestNoTokenLeaks(t *testing.T) {
 				(&st.Reader{T: t, Source: Open(w.Env(), address)}).WantLogin()
 			}
 			st.Equal(t, w.Requests(), nil)
-			st.CheckError(t, Logout(t.Context(), w.Env(), moved[0]))
+			st.CheckError(t, Logout(t.Context(), w.Env()))
 			st.Equal(t, strings.HasPrefix(w.Requests()[0], issuer), true)
 		}
 	}
@@ -234,7 +234,7 @@ func TestLoginIdentifiesAnAutoAddress(t *testing.T) {
 	address := Address{Kind: Auto, URL: "vimeo.com"}
 	r := &st.Reader{T: t, Source: Open(w.Env(), address)}
 	r.WantLogin()
-	if err := Logout(t.Context(), w.Env(), address); err != nil || w.Requests() != nil {
+	if err := Logout(t.Context(), w.Env()); err != nil || w.Requests() != nil {
 		t.Errorf("a logout without a login: %v", err)
 	}
 	if err := Login(t.Context(), w.Env(), address, &st.Owner{Answers: []string{"a-SECRET"}}); err != nil {

@@ -219,7 +219,7 @@ func (a *app) removeFeedCommand() *cobra.Command {
 			if err := s.edit(cmd.Context(), func(before []byte) ([]byte, error) { return uci.Remove(before, "feed", i) }); err != nil {
 				return err
 			}
-			if err := a.logOut(cmd.Context(), s, feed.Feed, env); err != nil {
+			if err := a.logOut(cmd.Context(), s, feed.Name, env); err != nil {
 				return err
 			}
 			return a.sayOfFeed(feed, "Removed %s.")
@@ -227,11 +227,11 @@ func (a *app) removeFeedCommand() *cobra.Command {
 	}
 }
 
-func (a *app) logOut(ctx context.Context, s *settings, feed prefetch.Feed, env feeds.Env) error {
-	if err := sources.Logout(ctx, env, feed.Address); err != nil && !errors.Is(err, context.Canceled) {
+func (a *app) logOut(ctx context.Context, s *settings, name string, env feeds.Env) error {
+	if err := sources.Logout(ctx, env); err != nil && !errors.Is(err, context.Canceled) {
 		fmt.Fprintf(a.errOut, "rbhorst: warning: %s\n", printable(err.Error()))
 	}
-	return vault.For(s.StateDir, feed.Name).Remove()
+	return vault.For(s.StateDir, name).Remove()
 }
 
 func (a *app) completeFeed(*cobra.Command, []string, string) (names []cobra.Completion, _ cobra.ShellCompDirective) {

@@ -104,7 +104,7 @@ func (a *app) addFeed(cmd *cobra.Command, s *settings, add addition) error {
 		err = s.addFeeds(ctx, add.Feed)
 	}
 	if err != nil {
-		return errors.Join(err, a.logOut(ctx, s, add.Feed, env))
+		return errors.Join(err, a.logOut(ctx, s, add.Name, env))
 	}
 	if a.json {
 		row := rowOf(config.Feed{Feed: add.Feed})
@@ -158,16 +158,12 @@ func (a *app) sayWhenFetched(s *settings) error {
 
 func (s *settings) mayName(name string) error {
 	switch {
-	case strings.ContainsFunc(name, func(r rune) bool { return r != '_' && !isAlphanumeric(r) }):
+	case name != "" && !uci.IsName(name):
 		return errors.New("a name has only letters, digits and underscores, as in 'night_show'")
 	case name != "" && s.nameTaken(name):
 		return fmt.Errorf("the name %s is taken: choose another", name)
 	}
 	return nil
-}
-
-func isAlphanumeric(r rune) bool {
-	return 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9'
 }
 
 func (s *settings) nameTaken(name string) bool {
@@ -177,7 +173,7 @@ func (s *settings) nameTaken(name string) bool {
 // newName makes a section's name of a title, or else of a host.
 func (s *settings) newName(title, address string, alsoTaken map[string]bool) string {
 	slug := func(text string) string {
-		words := strings.FieldsFunc(strings.ToLower(strings.ReplaceAll(text, "'", "")), func(r rune) bool { return !isAlphanumeric(r) })
+		words := strings.FieldsFunc(strings.ToLower(strings.ReplaceAll(text, "'", "")), func(r rune) bool { return r == '_' || !uci.IsName(string(r)) })
 		joined := strings.Join(words, "_")
 		return strings.TrimRight(joined[:min(len(joined), maxFeedName)], "_")
 	}

@@ -68,7 +68,7 @@ func (c *Controller) read(ctx context.Context, feed Feed, o opened, cursor feeds
 	h := &harvest{limit: feed.itemLimit(), now: c.env.Now()}
 	r, err := o.source.Read(reading, cursor, h.add)
 
-	var news string
+	var beganToFail bool
 	note := func(s *state) {
 		f := s.feed(feed)
 		before := f.Problem
@@ -83,9 +83,7 @@ func (c *Controller) read(ctx context.Context, feed Feed, o opened, cursor feeds
 		if ctx.Err() == nil {
 			f.conclude(feed, err, s.Now, h.now)
 		}
-		if before == "" && f.Failures > 0 {
-			news = f.Problem
-		}
+		beganToFail = before == "" && f.Problem != ""
 	}
 	if r.Unchanged && err == nil {
 		_ = c.look(note) // an idle disk may sleep
@@ -93,7 +91,7 @@ func (c *Controller) read(ctx context.Context, feed Feed, o opened, cursor feeds
 		_ = c.change(note) // without a disk it is read again
 		c.replanned.Store(true)
 	}
-	if news != "" {
+	if beganToFail {
 		c.env.Log.Warn("a feed cannot be read", "feed", feed.Name, "see", "rbhorst feed ls")
 	}
 }

@@ -128,7 +128,7 @@ func (p *parser) section(kind, name string, line int) *Error {
 	if kind == "" || strings.ContainsFunc(kind, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return errorAt(line, "%.40q is not a section type: use printable ASCII without spaces", kind)
 	}
-	if name != "" && !isName(name) {
+	if name != "" && !IsName(name) {
 		return badName(name, line)
 	}
 	if earlier := p.named[name]; earlier != nil {
@@ -149,7 +149,7 @@ func (p *parser) option(name string, value Value, list bool) *Error {
 	if p.current == nil {
 		return errorAt(value.Line, "'%.40s' is in no section: put a line such as \"config cache 'cache'\" above it", name)
 	}
-	if !isName(name) {
+	if !IsName(name) {
 		return badName(name, value.Line)
 	}
 	if value.Text == "" && !list {
@@ -169,7 +169,8 @@ func (p *parser) option(name string, value Value, list bool) *Error {
 
 const nameLetters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
 
-func isName(word string) bool { return word != "" && strings.Trim(word, nameLetters) == "" }
+// IsName reports whether a word can name a section or an option.
+func IsName(word string) bool { return word != "" && strings.Trim(word, nameLetters) == "" }
 
 func badName(name string, line int) *Error {
 	if key, value, assigns := strings.Cut(name, "="); assigns {

@@ -35,7 +35,7 @@ func (f File) Save(credentials []byte) error {
 		err = durable.Replace(dir, f.name, credentials)
 	}
 	if err != nil {
-		return fmt.Errorf("cannot save the login (%w): check that state_dir is writable and not full", errors.Join(mkdirErr, err))
+		return fmt.Errorf("%w: check that state_dir is writable and not full", errors.Join(mkdirErr, err))
 	}
 	return nil
 }

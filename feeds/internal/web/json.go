@@ -22,20 +22,9 @@ func NotAPI(host string) error {
 	return fmt.Errorf("%s %w", host, ErrNotAPI)
 }
 
-// JSON decodes the reply to a request into reply, unless it has no content. For a
-// status other than 2xx the error is a [StatusError].
-func JSON[Reply any](c *Client, req *http.Request, reply *Reply) (http.Header, error) {
-	req.Header.Set("Accept", "application/json")
-	resp, err := c.Do(req)
-	if err != nil {
-		return nil, err
-	}
-	defer resp.Body.Close()
-	return resp.Header, Decode(resp, reply)
-}
-
-// Decode is [JSON] for a caller that needs the response too. A field of the wrong type
-// is left zero: strangers write parts of a timeline, and one odd post must not block it.
+// Decode reads a response into reply, unless it has no content. For a status other than
+// 2xx the error is a [StatusError]. A field of the wrong type is left zero: strangers
+// write parts of a timeline, and one odd post must not block it.
 func Decode[Reply any](resp *http.Response, reply *Reply) error {
 	if err := Check(resp); err != nil {
 		return err
