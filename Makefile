@@ -9,7 +9,7 @@ GO := env go
 LINTER := .tools/golangci-lint
 NODE_TOOLS := scripts/luci/node_modules/.bin
 
-.PHONY: build run test test-32 test-all install packages modules demo bench lint clean help
+.PHONY: build run test test-wifi test-32 test-all install packages modules demo bench lint clean help
 
 build: ## Build bin/rbhorst (the default)
 	@scripts/deps.sh go
@@ -22,6 +22,10 @@ test: ## Run the tests with the race detector, the large ones at a tenth of thei
 	@scripts/deps.sh test
 	$(GO) test -race -short -p 1 -count=1 -timeout 25m ./...
 	node --test scripts/luci/view.test.js
+
+test-wifi: ## Run only the tests of the guests' Wi-Fi, with real hostapd on virtual radios under QEMU
+	@scripts/deps.sh test
+	$(GO) test -v -count=1 -timeout 15m ./scripts/radio
 
 test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
 	@scripts/deps.sh test

@@ -1,5 +1,5 @@
 // Package agent is the running router: it wires the cache to the network, the
-// firewall, the neighbours, the feeds and the control socket. Any number of agents
+// firewall, the neighbours, the feeds, the guests and the control socket. Any number of agents
 // can run in one process.
 package agent
 
@@ -48,6 +48,7 @@ type agent struct {
 	cache     *cache.Cache
 	overlay   *overlay.Overlay
 	prefetch  *prefetch.Controller
+	guests    *guests
 	dialer    *origin.Dialer
 	server    *proxy.Server
 	keeper    *intercept.Keeper
@@ -83,7 +84,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 
 	a.dialer = &origin.Dialer{Lookup: lookup, Internal: func(addr netip.Addr) bool {
-		return devices.Snapshot().Internal(addr, a.config.Load().Intercept.Devices)
+		return devices.Snapshot().Internal(addr, a.config.Load().Inward())
 	}}
 	a.cache = cache.New(first.Cache, cache.Environment{
 		Now: time.Now, Built: a.Built, Lookup: lookup, Log: a.Log, Origin: a.dialer.Once,
@@ -92,7 +93,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	a.dialer.Relayed = a.cache.CountPassed
 	defer func() { err = errors.Join(err, a.cache.Close()) }()
 
-	site := network.Site{Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Intercept.Devices }}
+	site := network.Site{Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Inward() }}
 	a.overlay = overlay.New(overlay.Environment{
 		Cache: a.cache, StateDir: first.StateDir, Lookup: lookup, Now: time.Now, Built: a.Built, Log: a.Log, Network: site,
 		Client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
@@ -108,14 +109,19 @@ func Run(ctx context.Context, options Options) (err error) {
 		},
 	})
 
+	a.guests = a.newGuests(devices)
+	defer func() { err = errors.Join(err, a.guests.close()) }()
+
 	a.server = &proxy.Server{
 		Cache: a.cache, Dialer: a.dialer, Log: a.Log, Allowed: a.allowed,
-		Own: func(addr netip.Addr) bool { return devices.Snapshot().Own(addr) },
+		Own:    func(addr netip.Addr) bool { return devices.Snapshot().Own(addr) },
+		Guests: func(addr netip.Addr) bool { return a.guests.sideOf(addr) != "" },
 	}
 
 	var keeping sync.WaitGroup
 	a.keeper = intercept.NewKeeper(devices, a.server.Busy, a.Log)
 	keeping.Go(func() { a.keeper.Run(parts) })
+	keeping.Go(func() { a.guests.networks.Run(parts) })
 	defer keeping.Wait()
 	defer stopParts()
 
@@ -126,8 +132,9 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 
 	defer inBackground(ctx, a.prefetch.Run)()
+	defer inBackground(ctx, a.guests.desk.Run)()
 
-	commands := &http.Server{Handler: api.Handler(a, a.overlay, a.prefetch), ReadHeaderTimeout: time.Minute}
+	commands := &http.Server{Handler: api.Handler(a, a.overlay, a.prefetch, a.guests.desk), ReadHeaderTimeout: time.Minute}
 	go func() { _ = commands.Serve(control) }() // it ends only by Close
 	defer commands.Close()
 

@@ -7,6 +7,7 @@ import (
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/wifi/plan"
 	"rbhorst/cache"
 )
 
@@ -17,7 +18,7 @@ func (a *agent) Status() api.Status {
 		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
 		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
 		Intercept: a.keeper.Status(), Overlay: a.overlay.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
-		Prefetch: a.prefetch.Status(), Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
+		Prefetch: a.prefetch.Status(), WiFi: a.WiFi(), Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
 	}
 	if refusal := a.refusal.Load(); refusal != nil {
 		s.ReloadError = (*refusal).Error()
@@ -27,10 +28,11 @@ func (a *agent) Status() api.Status {
 		s.Problems = append(s.Problems, s.Cache.Problem)
 	}
 	for _, d := range s.Intercept.Devices {
-		if d.Problem != "" {
+		if d.Problem != "" && (s.WiFi.Up || !plan.IsOurs(d.Name)) {
 			s.Problems = append(s.Problems, d.Name+": "+d.Problem)
 		}
 	}
+	s.Problems = append(s.Problems, s.WiFi.Problems...)
 	return s
 }
 

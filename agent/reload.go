@@ -53,7 +53,12 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 	if neighbours.Name == "" {
 		neighbours.Name, _ = os.Hostname() // or it has none
 	}
-	if err := a.overlay.Configure(neighbours); err != nil {
+	finishGuests, err := a.guests.prepare(next)
+	if err == nil {
+		err = a.overlay.Configure(neighbours)
+		defer finishGuests(err == nil)
+	}
+	if err != nil {
 		a.listeners.keepOnly(portsOf(a.config.Load()))
 		return err
 	}
@@ -71,7 +76,7 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 			a.Log.Info("proxy listening", "address", l.socket.Addr())
 		}
 	}
-	a.keeper.Configure(next.Intercept)
+	a.keeper.Configure(interception(next))
 	a.listeners.keepOnly(wanted)
 	return nil
 }

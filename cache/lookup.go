@@ -132,6 +132,9 @@ func (x *exchange) vouchesFor(ctx context.Context, e *rules.Entry) bool {
 // Invalidate tells the cache that the origin accepted a request that may have
 // changed its URL, and those that the reply points to (RFC 9111, section 4.4).
 func (c *Cache) Invalidate(ctx context.Context, req *Request, reply http.Header) {
+	if req.Guest {
+		return
+	}
 	targets := []string{req.Target}
 	if base, err := req.location(); err == nil {
 		for _, name := range [...]string{"Location", "Content-Location"} {

@@ -22,6 +22,8 @@ type Request struct {
 	// Local clients are on the router, and may have what came from private
 	// addresses.
 	Local bool
+	// Guests are not of the household: see guests.go.
+	Guest bool
 
 	Origin Source
 }
@@ -73,6 +75,7 @@ type Reply struct {
 	Header http.Header // read-only
 	Length int64       // of the body, or of the body that a GET would have; -1 if unknown
 	// CacheStatus is this cache's member of the Cache-Status header (RFC 9211).
+	// It is empty for a guest.
 	CacheStatus string
 
 	viewer  *viewer   // nil without a body from the store

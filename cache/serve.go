@@ -55,6 +55,9 @@ type exchange struct {
 // Serve answers a request. It fails only if the origin does, with the error of
 // the request's Source. ctx must last until the reply is closed.
 func (c *Cache) Serve(ctx context.Context, req *Request) (*Reply, error) {
+	if req.Guest {
+		return c.serveGuest(ctx, req)
+	}
 	x, err := c.begin(req)
 	if err != nil {
 		return bypass(ctx, req, err)

@@ -84,7 +84,7 @@ func (ss *swarms) admit(v *viewer) {
 }
 
 func (x *exchange) mayAskNeighbours() bool {
-	return x.Method == http.MethodGet && !rules.NoStore(x.Header)
+	return x.Method == http.MethodGet && !x.Guest && !rules.NoStore(x.Header)
 }
 
 // worthASwarm also requires an origin that can take over in mid-file.

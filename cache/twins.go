@@ -58,17 +58,23 @@ func (x *exchange) twin(ctx context.Context) *store.Object {
 	if x.noTwin || x.Method != http.MethodGet || rules.NoStore(x.Header) {
 		return nil
 	}
+	// One question is all that a miss is delayed for.
+	o := x.likelyTwin()
+	if o != nil && !x.vouchesFor(ctx, o.Entry()) {
+		o.Release()
+		return nil
+	}
+	return o
+}
+
+func (x *exchange) likelyTwin() *store.Object {
 	for _, id := range append(x.inSameSlot(), x.key.id()) {
 		o, err := x.store.Get(id)
 		if err != nil {
 			continue
 		}
 		if e := o.Entry(); (x.Local || !e.Internal) && e.MayBeTwinOf(x.key.url, x.Header) {
-			if x.vouchesFor(ctx, e) {
-				return o
-			}
-			o.Release()
-			break // one question is all that a miss is delayed for
+			return o
 		}
 		o.Release()
 	}

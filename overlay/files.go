@@ -54,6 +54,15 @@ func openState(dir string) (*os.Root, ed25519.PrivateKey, error) {
 	return state, ed25519.NewKeyFromSeed(seed), nil
 }
 
+// Key returns the router's key, which is the same in every neighbourhood and outside any.
+func Key(stateDir string) (ed25519.PrivateKey, error) {
+	state, key, err := openState(stateDir)
+	if err != nil {
+		return nil, err
+	}
+	return key, state.Close()
+}
+
 // Forget removes the members that a router remembers in its state_dir, once it has left.
 func Forget(stateDir string) error {
 	if err := os.Remove(filepath.Join(stateDir, membersFile)); !errors.Is(err, os.ErrNotExist) {

@@ -9,6 +9,7 @@ package overlay
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"log/slog"
 	"net/http"
@@ -50,6 +51,12 @@ func ParseSecret(text string) (Secret, error) { return keys.ParseSecret(text) }
 
 // ParseID reads an ID as it is printed.
 func ParseID(text string) (ID, error) { return keys.ParseID(text) }
+
+// IDOf returns the ID of the router that has a key.
+func IDOf(key ed25519.PublicKey) ID { return keys.IDOf(keys.Public(key)) }
+
+// IDOfOwn returns the ID of the router whose [Key] this is.
+func IDOfOwn(key ed25519.PrivateKey) ID { return keys.IDOf(keys.PublicOf(key)) }
 
 // Public reports whether an address means the same all over the internet.
 func Public(addr netip.Addr) bool { return distance.Public(addr) }

@@ -82,13 +82,13 @@ need_go() {
 
 kernel_package() { apt-cache depends linux-image-amd64 2>/dev/null | sed -n 's/^ *Depends: //p' | head -n 1; }
 
-# The tests of power cuts boot Debian's kernel, for its real FAT32 and exFAT.
+# Some tests boot Debian's kernel, for its real FAT32 and exFAT and its virtual radios.
 need_kernel() {
-	[ ! -d "$tools/kernel" ] || return 0
+	[ -z "$(find "$tools/kernel" -name 'mac80211_hwsim*' 2>/dev/null)" ] || return 0
 	[ -n "$(kernel_package)" ] || as_root apt-get update -qq 2>/dev/null || true
 	package=$(kernel_package)
 	if [ -z "$package" ]; then
-		echo "apt knows no linux-image-amd64, so the tests of power cuts will be skipped." >&2
+		echo "apt knows no linux-image-amd64, so the tests of power cuts and of Wi-Fi will be skipped." >&2
 		return
 	fi
 	echo "Unpacking $package into .tools" >&2
@@ -98,9 +98,10 @@ need_kernel() {
 		cd "$tools/kernel.new"
 		apt-get download -qq "$package" 2>/dev/null || { as_root apt-get update -qq && apt-get download -qq "$package"; }
 		dpkg-deb --fsys-tarfile ./*.deb | tar -x --wildcards '*/vmlinuz-*' '*/kernel/fs/*' '*/kernel/lib/*' \
-			'*/kernel/crypto/*' '*/virtio*' '*failover*'
+			'*/kernel/crypto/*' '*/virtio*' '*failover*' '*/kernel/net/*' '*/veth.ko*' '*/mac80211_hwsim.ko*'
 		rm ./*.deb
 	)
+	rm -rf "$tools/kernel"
 	mv "$tools/kernel.new" "$tools/kernel"
 }
 
@@ -129,7 +130,8 @@ test)
 	need gcc:build-essential ip:iproute2 nft:nftables ffmpeg:ffmpeg curl:curl script:bsdutils setpriv:util-linux \
 		mkfs.ext4:e2fsprogs mkfs.fat:dosfstools mkfs.exfat:exfatprogs \
 		qemu-mips-static:qemu-user-static qemu-system-x86_64:qemu-system-x86 \
-		signify-openbsd:signify-openbsd shellcheck:shellcheck node:nodejs
+		signify-openbsd:signify-openbsd shellcheck:shellcheck node:nodejs \
+		hostapd:hostapd wpa_supplicant:wpasupplicant iw:iw chromium:chromium
 	# The virtual machine has no C library.
 	if ! has busybox || ldd "$(command -v busybox)" >/dev/null 2>&1; then
 		apt_install busybox-static

@@ -64,7 +64,7 @@ func (a Actor) Resolve(ctx context.Context, env feeds.Env) (did Actor, title str
 func (a Actor) profile(ctx context.Context, client *web.Client) (profile, error) {
 	var who profile
 	err := web.Fetch(ctx, client, query(publicAPI, "app.bsky.actor.getProfile", url.Values{"actor": {string(a)}}), &who)
-	if err == nil && !strings.HasPrefix(string(ParseActor(who.DID)), "did:") {
+	if err == nil && !isDID(who.DID) {
 		err = web.NotAPI(web.Host(publicAPI))
 	}
 	return who, explainPublic(err)

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 
 	"rbhorst/feeds"
@@ -28,8 +27,7 @@ type tokens struct{ AccessJwt, RefreshJwt, DID, Handle string }
 
 type failure struct{ Error string }
 
-func fetch[Reply any](ctx context.Context, s *session, method string, parameters url.Values, reply *Reply) error {
-	call := query(s.Server, method, parameters)
+func fetch[Reply any](ctx context.Context, s *session, call web.Call, reply *Reply) error {
 	call.Token = s.Access
 	if err := web.Fetch(ctx, s.client, call, reply); !rejected(err) {
 		return err
@@ -87,7 +85,8 @@ func Login(ctx context.Context, env feeds.Env, actor Actor, p feeds.Prompter) er
 	if err != nil {
 		return fmt.Errorf("cannot find the account's server: %w", err)
 	}
-	p.Say("Make an app password for " + tidy.Text(who.name()) + " at " + site + "/settings/app-passwords, without access to messages. " +
+	p.Say("Make an app password for " + tidy.Text(who.name()) + " at " + site + "/settings/app-passwords. " +
+		"It needs access to messages only if friends are to get on your Wi-Fi by writing to you. " +
 		"It is sent to " + web.Host(server) + " and not kept. Bluesky has no read-only kind, so the saved tokens could also post.")
 	password, err := login.Answer(p.AskSecret, "App password")
 	if err != nil {

@@ -48,14 +48,14 @@ func (s *source) readTimeline(ctx context.Context, owner *session, cursor feeds.
 	note := progress.Resume[progress.Mark](cursor, "timeline "+owner.Account)
 	err := note.Describe(s.env.Now(), func() (string, int, error) {
 		var who profile
-		err := fetch(ctx, owner, "app.bsky.actor.getProfile", url.Values{"actor": {owner.Account}}, &who)
+		err := fetch(ctx, owner, query(owner.Server, "app.bsky.actor.getProfile", url.Values{"actor": {owner.Account}}), &who)
 		return "Home of " + who.name(), who.FollowsCount, err
 	})
 	if err != nil {
 		return note.Finish(err)
 	}
 	list := listOf(note, owner.Account, each, func(position string) (page feedPage, err error) {
-		err = fetch(ctx, owner, "app.bsky.feed.getTimeline", paged(url.Values{"limit": {pageSize}}, position), &page)
+		err = fetch(ctx, owner, query(owner.Server, "app.bsky.feed.getTimeline", paged(url.Values{"limit": {pageSize}}, position)), &page)
 		return page, err
 	})
 	return note.Finish(list.Walk(&note.Place, s.env.Now()))

@@ -154,13 +154,9 @@ func (r *reading) strangers(ctx context.Context, page []status) ([]string, error
 	if doubtful == nil || r.owner.Access == "" {
 		return nil, nil
 	}
-	var relations []struct {
-		ID        string
-		Following bool
-	}
-	call := web.Call{URL: r.profile.Server + "/api/v1/accounts/relationships", Query: url.Values{"id[]": doubtful}, Token: r.owner.Access}
 	// A server that will not tell leaves them strangers.
-	if err := web.Fetch(ctx, r.client, call, &relations); err != nil && web.Status(err) == 0 {
+	relations, err := relationsTo(ctx, r.client, r.owner, doubtful)
+	if err != nil && web.Status(err) == 0 {
 		return nil, err
 	}
 	for _, relation := range relations {
@@ -173,9 +169,13 @@ func (r *reading) explain(err error) error {
 	if r.owner.Access == "" {
 		return explainPublic(err)
 	}
+	return explainOwn(err, r.owner)
+}
+
+func explainOwn(err error, owner login.Credentials) error {
 	switch web.Status(err) {
 	case http.StatusUnauthorized, http.StatusForbidden, http.StatusUnprocessableEntity:
-		return r.owner.Dead()
+		return owner.Dead()
 	}
 	return err
 }

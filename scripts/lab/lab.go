@@ -21,7 +21,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const folderVariable = "RBHORST_LAB"
+const (
+	folderVariable = "RBHORST_LAB"
+	mainPackage    = "rbhorst/agent/cmd/rbhorst"
+)
 
 // A Build is a variant of the binary.
 type Build struct {
@@ -32,6 +35,15 @@ type Build struct {
 
 // Release is the binary as users get it.
 func Release() Build { return Build{Name: "rbhorst", Env: []string{"CGO_ENABLED=0"}} }
+
+func (b Build) compile(args ...string) error {
+	build := exec.CommandContext(context.Background(), "go", args...)
+	build.Env = append(os.Environ(), b.Env...)
+	if out, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("cannot build %s:\n%s", b.Name, out)
+	}
+	return nil
+}
 
 // A Lab is the inside of the namespaces.
 type Lab struct {
@@ -64,11 +76,8 @@ func Enter(builds ...Build) (*Lab, error) {
 
 func runInside(dir string, builds []Build) error {
 	for _, b := range builds {
-		args := append(append([]string{"build", "-o", filepath.Join(dir, b.Name)}, b.Flags...), "rbhorst/agent/cmd/rbhorst")
-		build := exec.CommandContext(context.Background(), "go", args...)
-		build.Env = append(os.Environ(), b.Env...)
-		if out, err := build.CombinedOutput(); err != nil {
-			return fmt.Errorf("cannot build %s:\n%s", b.Name, out)
+		if err := b.compile(append(append([]string{"build", "-o", filepath.Join(dir, b.Name)}, b.Flags...), mainPackage)...); err != nil {
+			return err
 		}
 	}
 

@@ -6,11 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"os/exec"
-	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 )
@@ -20,17 +16,9 @@ const (
 	VMAddr = "192.168.9.2"
 
 	vmPatience = 5 * time.Minute
-	// vmModules are in the order of their needs. Those that a kernel has built in
-	// are passed over.
-	vmModules = "virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_blk failover net_failover virtio_net " +
+	vmModules  = "virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_blk failover net_failover virtio_net " +
 		"nls_cp437 nls_ascii nls_utf8 fat vfat exfat crc16 crc32c_generic mbcache jbd2 ext4"
-	vmInit = `#!/bin/busybox sh
-/bin/busybox --install -s /bin
-mount -t proc proc /proc
-mount -t devtmpfs dev /dev
-for module in /modules/*; do insmod $module; done
-ip link set lo up
-ip link set eth0 up
+	vmInit = `ip link set eth0 up
 ip addr add ` + VMAddr + `/24 dev eth0
 ip route add default via 192.168.9.1
 stty -echo
@@ -53,40 +41,14 @@ type VM struct {
 // NewVM prepares a machine in dir, with an amd64 binary as /bin/rbhorst and the
 // disk images as /dev/vda and on. kernel is an unpacked Debian kernel package.
 func NewVM(router *Node, dir, kernel, binary string, disks ...string) (*VM, error) {
-	busybox, err := exec.LookPath("busybox")
+	boot, err := image{
+		init: vmInit, modules: vmModules, files: map[string]string{"bin/rbhorst": binary, "etc/hosts": "/etc/hosts"},
+	}.build(dir, kernel)
 	if err != nil {
 		return nil, err
 	}
-	root, image := filepath.Join(dir, "root"), ""
-	files := map[string]string{"bin/busybox": busybox, "bin/rbhorst": binary, "etc/hosts": "/etc/hosts"}
-	err = filepath.WalkDir(kernel, func(path string, _ fs.DirEntry, err error) error {
-		name, _, isModule := strings.Cut(filepath.Base(path), ".ko")
-		if i := slices.Index(strings.Fields(vmModules), name); isModule && i >= 0 {
-			files[fmt.Sprintf("modules/%02d-%s", i, filepath.Base(path))] = path
-		} else if strings.HasPrefix(name, "vmlinuz") {
-			image = path
-		}
-		return err
-	})
-	for _, folder := range []string{"bin", "dev", "etc", "modules", "proc"} {
-		err = errors.Join(err, os.MkdirAll(filepath.Join(root, folder), 0o755))
-	}
-	for name, source := range files {
-		content, readErr := os.ReadFile(source)
-		err = errors.Join(err, readErr, os.WriteFile(filepath.Join(root, name), content, 0o755))
-	}
-	if err = errors.Join(err, os.WriteFile(filepath.Join(root, "init"), []byte(vmInit), 0o755)); err != nil {
-		return nil, err
-	}
-	if _, err := router.Run(context.Background(), "sh", "-c", `cd "$0" && find . | busybox cpio -o -H newc >../initrd`, root); err != nil {
-		return nil, err
-	}
-
-	vm := &VM{router: router, args: []string{
-		"-accel", "tcg", "-m", "512", "-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot",
-		"-kernel", image, "-initrd", filepath.Join(dir, "initrd"), "-append", "console=ttyS0 loglevel=1 panic=-1 no_timer_check",
-		"-netdev", "tap,id=n,ifname=vm,script=no,downscript=no", "-device", "virtio-net-pci,netdev=n,romfile=",
-	}}
+	vm := &VM{router: router, args: append(boot, "-m", "512",
+		"-netdev", "tap,id=n,ifname=vm,script=no,downscript=no", "-device", "virtio-net-pci,netdev=n,romfile=")}
 	for _, disk := range disks {
 		vm.args = append(vm.args, "-drive", "if=virtio,format=raw,cache=unsafe,file="+disk)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/wifi"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -28,6 +29,7 @@ type Status struct {
 	Intercept   intercept.Status `json:"intercept"`
 	Overlay     overlay.Status   `json:"overlay"`
 	Prefetch    prefetch.Status  `json:"prefetch"`
+	WiFi        wifi.Status      `json:"wifi"`
 	Proxy       []string         `json:"proxy"` // the addresses that it listens on
 	Connections int64            `json:"connections"`
 

@@ -38,10 +38,21 @@ func (c Client) Reload(ctx context.Context) error {
 	return err
 }
 
-func call[T any](ctx context.Context, c Client, method, path string) (value T, err error) {
-	body, err := c.send(ctx, method, path, nil)
+func call[T any](ctx context.Context, c Client, method, path string) (T, error) {
+	return decode[T](c.send(ctx, method, path, nil))
+}
+
+func callWith[T, Request any](ctx context.Context, c Client, method, path string, req Request) (value T, err error) {
+	text, err := json.Marshal(req)
 	if err != nil {
 		return value, err
+	}
+	return decode[T](c.send(ctx, method, path, text))
+}
+
+func decode[T any](body io.ReadCloser, failure error) (value T, err error) {
+	if failure != nil {
+		return value, failure
 	}
 	defer body.Close()
 	err = json.NewDecoder(body).Decode(&value)

@@ -7,7 +7,9 @@ import (
 	"net/http"
 	"time"
 
+	"rbhorst/agent/internal/guest"
 	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/wifi"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -20,16 +22,18 @@ const (
 // An Agent does what the API offers.
 type Agent interface {
 	Status() Status
+	WiFi() wifi.Status
 	ReloadNow(ctx context.Context) error
 	Fetch(ctx context.Context, req FetchRequest, progress func(stored, size int64)) (cache.Title, error)
 	Each(ctx context.Context, selection cache.Selection, action cache.Action, report func(cache.Title, []int) error) error
 }
 
 // Handler serves the API.
-func Handler(agent Agent, neighbours *overlay.Overlay, controller *prefetch.Controller) http.Handler {
+func Handler(agent Agent, neighbours *overlay.Overlay, controller *prefetch.Controller, desk *guest.Desk) http.Handler {
 	mux := http.NewServeMux()
 	handlePeers(mux, neighbours)
 	handlePrefetch(mux, controller)
+	handleGuests(mux, agent, desk)
 	mux.HandleFunc("POST "+reloadPath, answer(func(r *http.Request) (struct{}, error) { return struct{}{}, agent.ReloadNow(r.Context()) }))
 	mux.HandleFunc("GET "+statusPath, answer(func(*http.Request) (Status, error) { return agent.Status(), nil }))
 	mux.HandleFunc("POST "+fetchPath, stream(func(ctx context.Context, req FetchRequest, send func(Event) error) error {
@@ -74,13 +78,29 @@ func answer[T any](work func(*http.Request) (T, error)) http.HandlerFunc {
 	}
 }
 
+// answerTo is answer for a request with a body.
+func answerTo[Request, T any](work func(*http.Request, Request) (T, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if req, ok := read[Request](w, r); ok {
+			answer(func(r *http.Request) (T, error) { return work(r, req) })(w, r)
+		}
+	}
+}
+
+// read has answered a request that it cannot read.
+func read[Request any](w http.ResponseWriter, r *http.Request) (req Request, ok bool) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
+	if ok = err == nil && json.Unmarshal(body, &req) == nil; !ok {
+		http.Error(w, "the request must be a JSON object of at most 1 MiB", http.StatusBadRequest)
+	}
+	return req, ok
+}
+
 // stream answers with one line of JSON for each event, as they happen.
 func stream[Request request](work func(context.Context, Request, func(Event) error) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		var req Request
-		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
-		if err != nil || json.Unmarshal(body, &req) != nil {
-			http.Error(w, "the request must be a JSON object of at most 1 MiB", http.StatusBadRequest)
+		req, ok := read[Request](w, r)
+		if !ok {
 			return
 		}
 		w.Header().Set("Content-Type", "application/x-ndjson")

@@ -105,7 +105,7 @@ func (a *app) entrances(ctx context.Context, m *membership) (peers []string, err
 	if err != nil {
 		return nil, err
 	}
-	site := network.Site{Snapshot: func() network.Snapshot { return devices }, LAN: func() []string { return m.Intercept.Devices }}
+	site := network.Site{Snapshot: func() network.Snapshot { return devices }, LAN: m.Inward}
 	gateway, _ := site.Gateway()
 	status, err := m.await(ctx, mappingPatience, func(s overlay.Status) bool {
 		return slices.ContainsFunc(s.Addresses, publicIPv4) || !m.Overlay.MapPort || !gateway.IsPrivate()

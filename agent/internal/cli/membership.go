@@ -69,7 +69,7 @@ func (m *membership) await(ctx context.Context, limit time.Duration, done func(o
 }
 
 func setSecret(secret overlay.Secret) uci.Change {
-	return uci.Change{Name: "secret", Values: []string{secret.Hex()}}
+	return setOption("secret", secret.Hex())
 }
 
 func setList(name string, values ...string) uci.Change {
@@ -81,9 +81,7 @@ func setTrust(all bool, ids []overlay.ID) uci.Change {
 	if all {
 		change.Values = append(change.Values, config.TrustAll)
 	}
-	for _, id := range ids {
-		change.Values = append(change.Values, id.String())
-	}
+	change.Values = append(change.Values, spellIDs(ids)...)
 	return change
 }
 

@@ -108,7 +108,7 @@ func (a *app) describeState(p overlay.Peer) string {
 	case p.Banned != "":
 		return "banned: " + p.Banned
 	case !p.Online:
-		state = "last seen " + p.LastSeen.In(a.zone).Format("2006-01-02 15:04")
+		state = "last seen " + a.minute(p.LastSeen)
 	case !p.Used:
 		state += ", not near enough to be used"
 	}

@@ -72,9 +72,12 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 			row("  guesses", describeStanding(p.Overlay))
 		}
 	}
+	if s.WiFi.On {
+		row("Guests", describeWiFi(s.WiFi)+"; "+count(int64(len(s.WiFi.Stations)), "device"))
+	}
 	row("Agent", fmt.Sprintf("%s, up %s, %s", s.Version, s.Uptime(), count(s.Connections, "connection")))
 	for _, problem := range s.Problems {
-		row("Problem", problem)
+		row("Problem", printable(problem))
 	}
 	for _, warning := range slices.Concat(s.Overlay.Warnings, s.Prefetch.Problems) {
 		row("Warning", printable(warning))

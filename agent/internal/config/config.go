@@ -11,8 +11,10 @@ import (
 	"path/filepath"
 	"reflect"
 
+	"rbhorst/agent/internal/guest"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/wifi"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -49,6 +51,10 @@ type Config struct {
 	PrefetchOff bool // as OverlayOff
 	// FeedSections are all of them, those that are turned off too.
 	FeedSections []Feed
+
+	WiFi    wifi.Config
+	HasWiFi bool // its section is there, on or off
+	Guests  guest.Config
 }
 
 // Proxy configures the ordinary proxy.
@@ -60,7 +66,7 @@ type Proxy struct {
 // blank returns what an empty file says.
 func blank(file string) *Config {
 	return &Config{
-		File: file, Prefetch: prefetch.Defaults(),
+		File: file, Prefetch: prefetch.Defaults(), WiFi: wifi.Defaults(), Guests: guest.Defaults(),
 		Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true},
 	}
 }
@@ -128,7 +134,7 @@ func builtIn(user User) *Config {
 
 func (c *Config) fillIn(user User) {
 	if c.Disabled {
-		c.Cache.Dir, c.Intercept, c.Proxy, c.Overlay.Secret = "", intercept.Config{}, Proxy{}, overlay.Secret{}
+		c.Cache.Dir, c.Intercept, c.Proxy, c.Overlay.Secret, c.WiFi.On = "", intercept.Config{}, Proxy{}, overlay.Secret{}, false
 	}
 	c.fillInPrefetch()
 	if c.StateDir == "" {

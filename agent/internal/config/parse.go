@@ -64,6 +64,7 @@ func Parse(file string, raw []byte, user User) (*Config, error) {
 		r.fail(mistake.Line, mistake.Message)
 	}
 	r.config.fillIn(user)
+	r.checkWiFi(firstLines["wifi"])
 	if taken := fmt.Sprint(":", r.config.Intercept.Port); r.config.Intercept.Devices != nil &&
 		slices.ContainsFunc(r.config.Proxy.Listen, func(address string) bool { return strings.HasSuffix(address, taken) }) {
 		r.fail(firstLines["proxy"], "the proxy and the interception both use port "+taken[1:]+": give one of them another")
@@ -116,7 +117,7 @@ func (r *reader) readOption(given *uci.Option, o option) {
 			}
 			if err != nil {
 				shown := fmt.Sprintf("%.80q", item)
-				if o.name == "secret" || o.name == "url" { // mistakes are logged
+				if o.name == "secret" || o.name == "url" || o.name == "facebook_app" { // mistakes are logged
 					shown = "that"
 				}
 				r.fail(value.Line, fmt.Sprintf("%s cannot be %s: %v", o.name, shown, err))

@@ -109,6 +109,7 @@ func (c *Config) schema() []sectionKind {
 			},
 			turnOff: func() { c.Overlay.Secret, c.OverlayOff = overlay.Secret{}, true },
 		},
+		{name: "wifi", options: c.wifiOptions, turnOff: func() { c.WiFi.On = false }},
 		{name: "web", reserved: true},
 		{name: "prefetch", options: c.prefetchOptions, turnOff: func() { c.Prefetch.On, c.PrefetchOff = false, true }},
 		{

@@ -81,6 +81,7 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 	e.checkInterception()
 	e.checkOverlay()
 	e.checkPrefetch()
+	e.checkWiFi(ctx)
 	return e.findings
 }
 

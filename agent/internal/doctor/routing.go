@@ -14,6 +14,9 @@ import (
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/fence"
+	"rbhorst/agent/internal/wifi/openwrt"
+	"rbhorst/agent/internal/wifi/plan"
 )
 
 // Intercepted traffic leaves as the router's own. The warnings here are about
@@ -95,7 +98,7 @@ func (e *exam) checkPolicyRouting() {
 	for _, r := range rules {
 		standard := r.Table == unix.RT_TABLE_LOCAL || r.Table == unix.RT_TABLE_MAIN || r.Table == unix.RT_TABLE_DEFAULT
 		// Table 0 is an action, such as OpenWrt's own "unreachable" for IPv6.
-		if table := fmt.Sprint(r.Table); !standard && r.Table != 0 && !slices.Contains(tables, table) {
+		if table := fmt.Sprint(r.Table); !standard && r.Table != 0 && r.Table != fence.RoutingTable && !slices.Contains(tables, table) {
 			tables = append(tables, table)
 		}
 	}
@@ -125,26 +128,35 @@ func (e *exam) checkForwardingRules() {
 	}
 }
 
-// checkInputRules looks for a firewall that drops by default and has no word of
-// our port. firewall4 is told of it by the init script.
 func (e *exam) checkInputRules() {
-	conn, port := &nftables.Conn{}, binary.BigEndian.AppendUint16(nil, e.config.Intercept.Port)
+	port := binary.BigEndian.AppendUint16(nil, e.config.Intercept.Port)
+	for _, chain := range strictChains(nftables.ChainHookInput, func(value []byte) bool {
+		return bytes.Equal(value, port) || slices.Contains(e.config.Intercept.Devices, string(bytes.TrimRight(value, "\x00")))
+	}) {
+		e.note(Warning, "firewall", fmt.Sprintf("chain %s drops what it does not accept: make sure that it accepts TCP to port %d from %s",
+			chain, e.config.Intercept.Port, strings.Join(e.config.Intercept.Devices, ", ")))
+	}
+}
+
+// strictChains names those that drop by default, and compare with no value that is ours.
+// firewall4 is told what to accept.
+func strictChains(hook *nftables.ChainHook, ours func(value []byte) bool) (names []string) {
+	conn := &nftables.Conn{}
 	opens := func(x expr.Any) bool {
 		compare, ok := x.(*expr.Cmp)
-		return ok && (bytes.Equal(compare.Data, port) || slices.Contains(e.config.Intercept.Devices, string(bytes.TrimRight(compare.Data, "\x00"))))
+		return ok && ours(compare.Data)
 	}
 	chains, _ := conn.ListChains() // as above
 	for _, chain := range chains {
-		if chain.Hooknum == nil || *chain.Hooknum != *nftables.ChainHookInput || chain.Table.Name == "fw4" ||
-			chain.Policy == nil || *chain.Policy != nftables.ChainPolicyDrop {
+		if chain.Hooknum == nil || *chain.Hooknum != *hook || chain.Table.Name == "fw4" || chain.Policy == nil || *chain.Policy != nftables.ChainPolicyDrop {
 			continue
 		}
 		rules, _ := conn.GetRules(chain.Table, chain)
 		if !slices.ContainsFunc(rules, func(r *nftables.Rule) bool { return slices.ContainsFunc(r.Exprs, opens) }) {
-			e.note(Warning, "firewall", fmt.Sprintf("chain %s %s drops what it does not accept: make sure that it accepts TCP to port %d from %s",
-				chain.Table.Name, chain.Name, e.config.Intercept.Port, strings.Join(e.config.Intercept.Devices, ", ")))
+			names = append(names, chain.Table.Name+" "+chain.Name)
 		}
 	}
+	return names
 }
 
 // A visit is a chain, and whether the way there has singled out some traffic.
@@ -161,7 +173,7 @@ type ruleWalk struct {
 
 // find returns the chain that singles out the first refused traffic, or "".
 func (w ruleWalk) find(v visit) string {
-	if w.seen[v] {
+	if w.seen[v] || w.table.Name == fence.Table || strings.HasSuffix(v.chain, openwrt.Zone(plan.Friends)) { // only about guests
 		return ""
 	}
 	w.seen[v] = true

@@ -13,6 +13,7 @@ import (
 	"strconv"
 
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/nft"
 )
 
 // DefaultPort is where redirected connections arrive.
@@ -47,8 +48,8 @@ type plan struct {
 func newPlan(config Config, net network.Snapshot) plan {
 	p := plan{
 		table: "rbhorst", port: config.Port,
-		destinations: disjoint(append(net.Inside(config.Devices), config.Bypass...)),
-		sources:      disjoint(config.ExemptSources),
+		destinations: nft.Disjoint(append(net.Inside(config.Devices), config.Bypass...)),
+		sources:      nft.Disjoint(config.ExemptSources),
 	}
 	if config.Port != DefaultPort {
 		p.table += "_" + strconv.Itoa(int(config.Port)) // so that two agents can share a machine
@@ -65,22 +66,6 @@ func newPlan(config Config, net network.Snapshot) plan {
 func (p plan) equal(other plan) bool {
 	return p.port == other.port && slices.Equal(p.lanes, other.lanes) && slices.Equal(p.macs, other.macs) &&
 		slices.Equal(p.destinations, other.destinations) && slices.Equal(p.sources, other.sources)
-}
-
-// disjoint sorts prefixes and drops those inside others, as an interval set needs.
-func disjoint(prefixes []netip.Prefix) []netip.Prefix {
-	sorted := make([]netip.Prefix, len(prefixes))
-	for i, p := range prefixes {
-		sorted[i] = p.Masked()
-	}
-	slices.SortFunc(sorted, netip.Prefix.Compare)
-	var kept []netip.Prefix
-	for _, p := range sorted {
-		if len(kept) == 0 || !kept[len(kept)-1].Overlaps(p) {
-			kept = append(kept, p)
-		}
-	}
-	return kept
 }
 
 // Obstacle returns why a device cannot be intercepted, with the fix, or "".

@@ -7,6 +7,8 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+
+	"rbhorst/agent/internal/nft"
 )
 
 // Check returns what keeps this process from intercepting, with the fix. A lack
@@ -15,11 +17,11 @@ func Check() error {
 	for _, need := range []struct {
 		what, module string
 		chain        nftables.ChainType
-		rule         rule
+		rule         nft.Rule
 	}{
-		{"nftables", "kmod-nft-core", nftables.ChainTypeFilter, rule{&expr.Counter{}}},
-		{"NAT", "kmod-nft-nat", nftables.ChainTypeNAT, rule{&expr.Redir{}}},
-		{"route lookups", "kmod-nft-fib", nftables.ChainTypeFilter, toRouter()},
+		{"nftables", "kmod-nft-core", nftables.ChainTypeFilter, nft.Rule{&expr.Counter{}}},
+		{"NAT", "kmod-nft-nat", nftables.ChainTypeNAT, nft.Rule{&expr.Redir{}}},
+		{"route lookups", "kmod-nft-fib", nftables.ChainTypeFilter, nft.ToRouter()},
 	} {
 		if err := try(need.chain, need.rule); errors.Is(err, os.ErrPermission) {
 			return needsRootError{}
@@ -31,14 +33,10 @@ func Check() error {
 }
 
 // try adds a rule and deletes it in one transaction, so that no packet meets it.
-func try(kind nftables.ChainType, r rule) error {
-	conn := connect()
-	table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "rbhorst_probe"})
-	chain := conn.AddChain(&nftables.Chain{
-		Table: table, Name: "probe", Type: kind,
-		Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityRef(redirectPriority),
-	})
-	conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: r})
+func try(kind nftables.ChainType, r nft.Rule) error {
+	conn := nft.Connect()
+	table := conn.AddTable(nft.Table("rbhorst_probe"))
+	nft.AddChains(conn, table, nft.Chain{Name: "probe", Type: kind, Hook: nftables.ChainHookPrerouting, Priority: redirectPriority, Rules: []nft.Rule{r}})
 	conn.DelTable(table)
 	return conn.Flush()
 }

@@ -2,17 +2,12 @@ package intercept
 
 import (
 	"errors"
-	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/google/nftables"
-	"github.com/google/nftables/binaryutil"
 	"github.com/google/nftables/expr"
-	"github.com/mdlayher/netlink"
-	"golang.org/x/sys/unix"
 
-	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/nft"
 )
 
 const (
@@ -24,9 +19,6 @@ const (
 	redirectPriority = -99
 	// After every filter, so that it counts only what the firewall lets in.
 	arrivalPriority = 1000
-
-	elementsPerMessage = 256
-	netlinkTimeout     = 2 * time.Second
 )
 
 var errTampered = errors.New("the rules have been changed")
@@ -49,107 +41,37 @@ type firewall interface {
 // kernel is the real firewall.
 type kernel struct{}
 
-func connect() *nftables.Conn {
-	// Only a lasting connection can fail to open. This one dials for each use.
-	conn, _ := nftables.New(nftables.WithSockOptions(func(c *netlink.Conn) error {
-		_ = c.SetReadBuffer(1 << 20) // every rule is echoed; the default is enough for most
-		return c.SetDeadline(time.Now().Add(netlinkTimeout))
-	}))
-	return conn
-}
-
-func (p plan) nftTable() *nftables.Table {
-	return &nftables.Table{Family: nftables.TableFamilyINet, Name: p.table}
-}
-
-func (kernel) remove(p plan) error {
-	conn := connect()
-	conn.DelTable(conn.AddTable(p.nftTable())) // adding first makes deleting safe
-	return conn.Flush()
-}
+func (kernel) remove(p plan) error { return nft.Remove(nft.Table(p.table)) }
 
 func (kernel) install(p plan) error {
-	conn, table := connect(), p.nftTable()
-	conn.DelTable(conn.AddTable(table))
-	conn.AddTable(table)
-	for _, f := range families() {
-		err := errors.Join(
-			conn.AddSet(leaseSet(table, f), nil),
-			addRanges(conn, &nftables.Set{Table: table, Name: "bypass" + f.suffix, KeyType: f.addrType}, f, p.destinations),
-			addRanges(conn, &nftables.Set{Table: table, Name: "exempt" + f.suffix, KeyType: f.addrType}, f, p.sources),
-		)
-		if err != nil {
-			return err
-		}
+	table := nft.Table(p.table)
+	conn := nft.Replace(table)
+	err := errors.Join(nft.AddRanges(conn, table, "bypass", p.destinations), nft.AddRanges(conn, table, "exempt", p.sources))
+	for _, f := range nft.Families() {
+		err = errors.Join(err, conn.AddSet(leaseOf(f).Set(table), nil))
 	}
-
-	redirect := conn.AddChain(&nftables.Chain{
-		Table: table, Name: redirectChain, Type: nftables.ChainTypeNAT,
-		Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityRef(redirectPriority),
+	if err != nil {
+		return err
+	}
+	nft.AddChains(conn, table, nft.Chain{
+		Name: redirectChain, Type: nftables.ChainTypeNAT, Hook: nftables.ChainHookPrerouting, Priority: redirectPriority, Rules: p.redirectRules(),
+	}, nft.Chain{
+		Name: arrivalChain, Type: nftables.ChainTypeFilter, Hook: nftables.ChainHookInput, Priority: arrivalPriority, Rules: p.arrivalRules(),
 	})
-	for _, rule := range p.redirectRules() {
-		conn.AddRule(&nftables.Rule{Table: table, Chain: redirect, Exprs: rule})
-	}
-	arrival := conn.AddChain(&nftables.Chain{
-		Table: table, Name: arrivalChain, Type: nftables.ChainTypeFilter,
-		Hooknum: nftables.ChainHookInput, Priority: nftables.ChainPriorityRef(arrivalPriority),
-	})
-	for _, rule := range p.arrivalRules() {
-		conn.AddRule(&nftables.Rule{Table: table, Chain: arrival, Exprs: rule})
-	}
 	return conn.Flush()
-}
-
-func leaseSet(table *nftables.Table, f family) *nftables.Set {
-	return &nftables.Set{
-		Table: table, Name: "lease" + f.suffix, KeyType: nftables.TypeIFName, KeyByteOrder: binaryutil.NativeEndian, HasTimeout: true,
-	}
-}
-
-func addRanges(conn *nftables.Conn, set *nftables.Set, f family, prefixes []netip.Prefix) error {
-	var elements []nftables.SetElement
-	for _, p := range prefixes {
-		if network.FamilyOf(p.Addr()) != f.Family {
-			continue
-		}
-		elements = append(elements, nftables.SetElement{Key: p.Addr().AsSlice()})
-		if after := lastOf(p).Next(); after.IsValid() {
-			elements = append(elements, nftables.SetElement{Key: after.AsSlice(), IntervalEnd: true})
-		}
-	}
-	set.Interval = true
-	err := conn.AddSet(set, nil)
-	for some := range slices.Chunk(elements, elementsPerMessage) {
-		err = errors.Join(err, conn.SetAddElements(set, some))
-	}
-	return err
-}
-
-func lastOf(p netip.Prefix) netip.Addr {
-	raw := p.Addr().AsSlice()
-	for bit := p.Bits(); bit < len(raw)*8; bit++ {
-		raw[bit/8] |= 0x80 >> (bit % 8)
-	}
-	last, _ := netip.AddrFromSlice(raw)
-	return last
 }
 
 func (kernel) lease(p plan, lanes []lane) error {
-	conn := connect()
-	for _, f := range families() {
-		var elements []nftables.SetElement
+	conn := nft.Connect()
+	for _, f := range nft.Families() {
+		var devices []string
 		for _, l := range lanes {
 			if l.family == f.Family {
-				elements = append(elements, nftables.SetElement{Key: deviceKey(l.device), Timeout: leaseTime})
+				devices = append(devices, l.device)
 			}
 		}
-		// Before Linux 6.12, adding an element again does not renew it.
-		set := leaseSet(p.nftTable(), f)
-		conn.FlushSet(set)
-		if len(elements) > 0 {
-			if err := conn.SetAddElements(set, elements); err != nil {
-				return err
-			}
+		if err := leaseOf(f).Renew(conn, nft.Table(p.table), leaseTime, devices...); err != nil {
+			return err
 		}
 	}
 	return conn.Flush()
@@ -173,7 +95,7 @@ func (kernel) inspect(p plan) ([]tally, error) {
 }
 
 func readCounters(p plan, chain string, ruleCount int) ([]uint64, error) {
-	rules, err := connect().GetRules(p.nftTable(), &nftables.Chain{Name: chain})
+	rules, err := nft.Connect().GetRules(nft.Table(p.table), &nftables.Chain{Name: chain})
 	if err != nil {
 		return nil, err
 	}
@@ -189,10 +111,4 @@ func readCounters(p plan, chain string, ruleCount int) ([]uint64, error) {
 		return nil, errTampered
 	}
 	return packets, nil
-}
-
-func deviceKey(name string) []byte {
-	key := make([]byte, unix.IFNAMSIZ)
-	copy(key, name)
-	return key
 }

@@ -48,15 +48,15 @@ func Read() (Snapshot, error) {
 	}
 	for _, addr := range addrs {
 		if d := byIndex[addr.LinkIndex]; d != nil {
-			d.Addrs = append(d.Addrs, prefixOf(addr.IPNet).Addr())
-			d.Links = append(d.Links, prefixOf(addr.IPNet).Masked())
+			d.Addrs = append(d.Addrs, PrefixOf(addr.IPNet).Addr())
+			d.Links = append(d.Links, PrefixOf(addr.IPNet).Masked())
 		}
 	}
 	for _, route := range routes {
 		for _, hop := range append(route.MultiPath, &netlink.NexthopInfo{LinkIndex: route.LinkIndex, Gw: route.Gw}) {
 			if d := byIndex[hop.LinkIndex]; d != nil && route.Dst != nil && route.Type == unix.RTN_UNICAST {
-				d.Routes = append(d.Routes, prefixOf(route.Dst))
-				if gateway, ok := netip.AddrFromSlice(hop.Gw.To4()); ok && prefixOf(route.Dst).Bits() == 0 {
+				d.Routes = append(d.Routes, PrefixOf(route.Dst))
+				if gateway, ok := netip.AddrFromSlice(hop.Gw.To4()); ok && PrefixOf(route.Dst).Bits() == 0 {
 					d.Gateway = gateway
 				}
 			}
@@ -65,7 +65,13 @@ func Read() (Snapshot, error) {
 	return snapshot, nil
 }
 
-func prefixOf(n *net.IPNet) netip.Prefix {
+// IPNet returns a prefix as netlink takes it.
+func IPNet(p netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
+}
+
+// PrefixOf is the reverse of IPNet.
+func PrefixOf(n *net.IPNet) netip.Prefix {
 	addr, _ := netip.AddrFromSlice(n.IP)
 	bits, _ := n.Mask.Size()
 	return netip.PrefixFrom(addr.Unmap(), bits)

@@ -18,7 +18,7 @@ import (
 func (c *session) cacheRequest(req *wire.Request) *cache.Request {
 	return &cache.Request{
 		Method: req.Method, Scheme: "http", Host: req.Header.Get("Host"), Target: req.Target, Header: req.Header,
-		Dialed: c.dialed, Local: c.local,
+		Dialed: c.dialed, Local: c.local, Guest: c.guest,
 	}
 }
 
@@ -98,7 +98,9 @@ func composeHead(reply *cache.Reply, framing wire.Framing, persistent bool) []by
 			head = wire.AppendField(head, spelling, value)
 		}
 	}
-	head = wire.AppendField(head, "Cache-Status", reply.CacheStatus)
+	if reply.CacheStatus != "" {
+		head = wire.AppendField(head, "Cache-Status", reply.CacheStatus)
+	}
 	if framing.Chunked {
 		head = wire.AppendField(head, "Transfer-Encoding", "chunked")
 	} else if reply.Length >= 0 && wire.HasBody(http.MethodGet, reply.Status) {

@@ -38,6 +38,8 @@ type Server struct {
 	Own func(netip.Addr) bool
 	// Allowed reports whether another device may use the ordinary proxy.
 	Allowed func(netip.Addr) bool
+	// Guests reports whether an address is on one of the guests' networks.
+	Guests func(netip.Addr) bool
 
 	open     atomic.Int64
 	sessions sync.WaitGroup
@@ -48,7 +50,7 @@ type Server struct {
 func (s *Server) ServeProxy(ctx context.Context, l *net.TCPListener) {
 	s.accept(ctx, l, func(c *session) {
 		from := addrOf(c.client.RemoteAddr()).Addr()
-		if c.local = s.Own(from); c.local || s.Allowed(from) {
+		if c.local = s.Own(from); c.local || s.Allowed(from) && !s.Guests(from) {
 			c.serve()
 			return
 		}
@@ -64,6 +66,8 @@ func (s *Server) ServeIntercepted(ctx context.Context, l *net.TCPListener) {
 	s.accept(ctx, l, func(c *session) {
 		// A connection made straight to this port would have us dial ourselves.
 		to, err := originalDestination(c.client)
+		// A redirect leads to an address of the device that the client came in by.
+		c.guest = s.Guests(addrOf(c.client.LocalAddr()).Addr())
 		if c.dialed = to; err == nil && to.Port() == 80 && !s.Own(to.Addr()) {
 			c.serve()
 		}

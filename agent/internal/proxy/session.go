@@ -37,6 +37,7 @@ type session struct {
 
 	dialed netip.AddrPort // zero unless intercepted
 	local  bool
+	guest  bool
 	// loggedIn is set once the connection itself is a person's.
 	loggedIn bool
 }

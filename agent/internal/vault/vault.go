@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
 	"rbhorst/cache/durable"
 )
 
@@ -32,12 +34,23 @@ func (f File) Save(credentials []byte) error {
 	dir, err := os.OpenRoot(f.dir)
 	if err == nil {
 		defer dir.Close()
-		err = durable.Replace(dir, f.name, credentials)
+		err = f.replace(dir, credentials)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: check that state_dir is writable and not full", errors.Join(mkdirErr, err))
 	}
 	return nil
+}
+
+// replace takes turns with others: reading a feed and checking a guest both renew tokens.
+func (f File) replace(dir *os.Root, credentials []byte) error {
+	lock, err := dir.Open(".")
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	_ = unix.Flock(int(lock.Fd()), unix.LOCK_EX) // some filesystems cannot
+	return durable.Replace(dir, f.name, credentials)
 }
 
 // Remove deletes the tokens, if there are any.

@@ -93,6 +93,9 @@ func (h *Head) Persistent() bool {
 
 // Plus returns the head as it arrived, with one more field at its end.
 func (h *Head) Plus(name, value string) []byte {
+	if value == "" {
+		return h.Raw
+	}
 	end := bytes.LastIndexByte(h.Raw[:len(h.Raw)-1], '\n') + 1
 	return append(AppendField(bytes.Clone(h.Raw[:end]), name, value), h.Raw[end:]...)
 }

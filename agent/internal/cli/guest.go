@@ -1,0 +1,254 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/guest"
+	"rbhorst/agent/internal/units"
+	"rbhorst/agent/internal/wifi"
+)
+
+func (a *app) guestCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "guest",
+		Short: "Let friends onto the Wi-Fi, each with a key of their own",
+		Long: `Let friends onto the Wi-Fi, each with a key of their own that you can take back.
+They reach the internet and cached public video, and nothing in your home.
+
+Where a command takes a GUEST, give an ID or a name from 'rbhorst guest ls'.`,
+		Example: "  rbhorst guest on\n  rbhorst guest invite Ann --stay 3d\n  rbhorst guest revoke Ann", Args: knownSubcommand,
+		RunE: a.withAgent(a.listGuests),
+	}
+	cmd.AddCommand(a.wifiOnCommand(), a.wifiOffCommand(), a.guestTrustCommand(), a.passCommand(), &cobra.Command{
+		Use: "ls", Aliases: []string{"list"}, Short: "List the guests, and who is waiting to be let in",
+		Example: "  rbhorst guest ls", Args: cobra.NoArgs, RunE: a.withAgent(a.listGuests),
+	}, a.withLimits(&cobra.Command{
+		Use: "invite [NAME]", Short: "Make a key for a guest, to type or to scan",
+		Example: "  rbhorst guest invite Ann\n  rbhorst guest invite Bo --stay 12h --rate 5Mbit --quota 2G",
+	}, a.inviteGuest), &cobra.Command{
+		Use: "show GUEST", Short: "Print a guest's key again",
+		Example: "  rbhorst guest show Ann", Args: needsSome("guest"), RunE: a.withWords(a.showGuest),
+	}, a.withLimits(&cobra.Command{
+		Use: "approve CODE", Short: "Let in a visitor who has asked at the welcome page",
+		Long: `Let in a visitor who has asked at the welcome page. Anyone in range can ask under
+any name, so take the code from your visitor's own screen.`,
+		Example: "  rbhorst guest approve K7QM-3XPD --stay 1d", Args: needsSome("code"),
+	}, a.approveGuest), &cobra.Command{
+		Use: "decline CODE", Short: "Send away a visitor who has asked at the welcome page",
+		Example: "  rbhorst guest decline K7QM-3XPD", Args: needsSome("code"), RunE: a.withWords(a.declineGuest),
+	}, a.withLimits(&cobra.Command{
+		Use: "set GUEST", Short: "Change a guest's limits, or let them stay longer",
+		Example: "  rbhorst guest set Ann --stay 30d --quota unlimited", Args: needsSome("guest"),
+	}, a.amendGuest), &cobra.Command{
+		Use: "revoke GUEST", Short: "Take a guest's key back, and disconnect their devices",
+		Long: `Take a guest's key back, and disconnect their devices. Their account or their
+router's passes get them no other, until you run 'rbhorst guest rm'.`,
+		Example: "  rbhorst guest revoke Ann", Args: needsSome("guest"), RunE: a.withWords(a.revokeGuest),
+	}, &cobra.Command{
+		Use: "rm GUEST", Aliases: []string{"remove"}, Short: "Take a guest's key back and forget them, so that they may prove themselves anew",
+		Example: "  rbhorst guest rm Ann", Args: needsSome("guest"), RunE: a.withWords(a.removeGuest),
+	})
+	for _, each := range cmd.Commands() {
+		a.reporting(each)
+	}
+	return a.reporting(cmd)
+}
+
+func needsSome(what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		return needsOne(what)(cmd, args[:min(len(args), 1)])
+	}
+}
+
+// withWords is withAgent for an argument that may have spaces and no quotes.
+func (a *app) withWords(run func(context.Context, api.Client, string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		return a.withAgent(run)(cmd, []string{strings.Join(args, " ")})
+	}
+}
+
+func (a *app) withLimits(cmd *cobra.Command, run func(context.Context, api.Client, string, guest.Limits) error) *cobra.Command {
+	stay := cmd.Flags().String("stay", "", "how long the key works from now, as in 12h or 30d")
+	devices := cmd.Flags().String("devices", "", "how many devices may use it at once")
+	rate := cmd.Flags().String("rate", "", "the speed in each direction, as in 5Mbit, or 'unlimited'")
+	quota := cmd.Flags().String("quota", "", "the data for the whole stay, as in 2G, or 'unlimited'")
+	cmd.RunE = a.withWords(func(ctx context.Context, agent api.Client, arg string) error {
+		limits, err := config.GuestLimits(*stay, *devices, *rate, *quota)
+		if err != nil {
+			return err
+		}
+		return run(ctx, agent, arg, limits)
+	})
+	return cmd
+}
+
+func (a *app) listGuests(ctx context.Context, agent api.Client, _ string) error {
+	all, err := agent.Guests(ctx)
+	if err != nil {
+		return err
+	} else if a.json {
+		return printJSON(a.out, all)
+	}
+	fmt.Fprintf(a.out, "The guests' Wi-Fi is %s.\n", describeWiFi(all.WiFi))
+	a.warnOf(all.WiFi.Problems)
+	rows := [][]string{{"ID", "NAME", "BY", "UNTIL", "USED", "DEVICES", "STATE"}}
+	for _, g := range all.Guests {
+		used := units.Size(g.Used)
+		if g.Quota > 0 {
+			used += " of " + units.Size(g.Quota)
+		}
+		rows = append(rows, []string{fmt.Sprint(g.ID), printable(g.Name), string(g.Way), a.minute(g.Expires), used, describeStations(g, all.WiFi), explainState(g.State)})
+	}
+	switch {
+	case !all.WiFi.On && len(rows) == 1:
+		fmt.Fprintln(a.out, "'rbhorst guest on' turns it on.")
+	case len(rows) == 1:
+		fmt.Fprintln(a.out, "There is no guest yet. 'rbhorst guest invite NAME' makes a key for one.")
+	default:
+		err = a.printTable(rows)
+	}
+	for _, k := range all.Waiting {
+		fmt.Fprintf(a.out, "Someone who says they are %q asks to be let in. If your visitor's page shows that code: rbhorst guest approve %s\n", k.Name, k.Code)
+	}
+	return err
+}
+
+func (a *app) warnOf(problems []string) {
+	for _, problem := range problems {
+		fmt.Fprintf(a.errOut, "rbhorst: warning: %s\n", printable(problem))
+	}
+}
+
+func (a *app) minute(t time.Time) string { return t.In(a.zone).Format("2006-01-02 15:04") }
+
+func describeWiFi(s wifi.Status) string {
+	switch {
+	case !s.On:
+		return "off"
+	case !s.Up:
+		return "on, but not on the air"
+	}
+	return fmt.Sprintf("on: %q for visitors, %q for those with a key", s.WelcomeSSID, s.FriendsSSID)
+}
+
+func describeStations(g guest.Guest, networks wifi.Status) string {
+	var notes []string
+	admitted := 0
+	for _, s := range networks.Stations {
+		if s.Guest == g.ID && s.Admitted {
+			admitted, notes = admitted+1, append(notes, fmt.Sprint(s.Signal, " dBm"))
+		} else if s.Guest == g.ID {
+			notes = append(notes, "one too many")
+		}
+	}
+	if notes == nil {
+		return fmt.Sprintf("0 of %d", g.Devices)
+	}
+	return fmt.Sprintf("%d of %d (%s)", admitted, g.Devices, strings.Join(notes, ", "))
+}
+
+func explainState(state guest.State) string {
+	return cmp.Or(map[guest.State]string{
+		guest.Unfriended: "no longer a friend", guest.UsedUp: "out of data",
+		guest.Untrusted: "out, as their feed or router is not trusted", guest.NoClock: "out until the clock is right",
+	}[state], string(state))
+}
+
+func (a *app) describeTerms(g guest.Guest) string {
+	text := fmt.Sprintf("until %s, on %s at a time", a.minute(g.Expires), count(int64(g.Devices), "device"))
+	if g.Rate > 0 {
+		text += fmt.Sprintf(", at %.3g Mbit/s", float64(g.Rate)*8/1e6)
+	}
+	if g.Quota > 0 {
+		text += ", for " + units.Size(g.Quota) + " in all"
+	}
+	return text
+}
+
+func (a *app) inviteGuest(ctx context.Context, agent api.Client, name string, limits guest.Limits) error {
+	invitation, err := agent.InviteGuest(ctx, api.InviteRequest{Name: name, Limits: limits})
+	if err != nil {
+		return err
+	}
+	return a.printInvitation(ctx, agent, invitation)
+}
+
+func (a *app) showGuest(ctx context.Context, agent api.Client, who string) error {
+	invitation, err := agent.GuestKey(ctx, who)
+	if err != nil {
+		return err
+	} else if invitation.Key == "" {
+		return fmt.Errorf("%s is revoked, and has no key: 'rbhorst guest invite' makes a new one", printable(invitation.Name))
+	}
+	return a.printInvitation(ctx, agent, invitation)
+}
+
+func (a *app) printInvitation(ctx context.Context, agent api.Client, inv api.Invitation) error {
+	if status, err := agent.Status(ctx); err == nil && !status.WiFi.Up {
+		a.warnOf(append(status.WiFi.Problems, "the key works once the guests' networks are on the air"))
+	}
+	if inv.State != guest.Active {
+		a.warnOf([]string{"the key does not work now: the guest is " + explainState(inv.State)})
+	}
+	if a.json {
+		return printJSON(a.out, inv)
+	}
+	fmt.Fprintf(a.out, "For %s (guest %d), %s:\n\n  Network  %s\n  Key      %s\n\n", printable(inv.Name), inv.ID, a.describeTerms(inv.Guest), inv.SSID, inv.Key)
+	return printQR(a.out, inv.Link)
+}
+
+// sayOfGuest prints a guest's name and what has come of a command, unless that has failed.
+func (a *app) sayOfGuest(g guest.Guest, err error, outcome string) error {
+	if err != nil {
+		return err
+	} else if a.json {
+		return printJSON(a.out, g)
+	}
+	_, err = fmt.Fprintf(a.out, "%s (guest %d) %s\n", printable(g.Name), g.ID, outcome)
+	return err
+}
+
+func (a *app) approveGuest(ctx context.Context, agent api.Client, code string, limits guest.Limits) error {
+	g, err := agent.Approve(ctx, code, limits)
+	return a.sayOfGuest(g, err, "is let in "+a.describeTerms(g)+". Their page shows the key.")
+}
+
+func (a *app) declineGuest(ctx context.Context, agent api.Client, code string) error {
+	if err := agent.Decline(ctx, code); err != nil {
+		return err
+	} else if a.json {
+		return a.listGuests(ctx, agent, "")
+	}
+	_, err := fmt.Fprintln(a.out, "Their page says no.")
+	return err
+}
+
+func (a *app) amendGuest(ctx context.Context, agent api.Client, who string, limits guest.Limits) error {
+	if limits == (guest.Limits{}) {
+		return errors.New("say what to change, with --stay, --devices, --rate or --quota")
+	}
+	g, err := agent.AmendGuest(ctx, who, limits)
+	if g.State != guest.Active {
+		return a.sayOfGuest(g, err, "has the new limits, but is "+explainState(g.State)+".")
+	}
+	return a.sayOfGuest(g, err, "may stay "+a.describeTerms(g)+".")
+}
+
+func (a *app) revokeGuest(ctx context.Context, agent api.Client, who string) error {
+	g, err := agent.RevokeGuest(ctx, who)
+	return a.sayOfGuest(g, err, "is revoked: their key no longer works.")
+}
+
+func (a *app) removeGuest(ctx context.Context, agent api.Client, who string) error {
+	g, err := agent.RemoveGuest(ctx, who)
+	return a.sayOfGuest(g, err, "is forgotten, and their key no longer works.")
+}

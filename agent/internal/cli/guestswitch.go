@@ -1,0 +1,114 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/uci"
+	"rbhorst/agent/internal/wifi"
+)
+
+// switchTime covers a radio that has to restart.
+const switchTime = 150 * time.Second
+
+func (s *settings) changeWiFi(ctx context.Context, changes ...uci.Change) error {
+	return s.edit(ctx, func(before []byte) ([]byte, error) { return uci.Edit(before, "wifi", changes...) })
+}
+
+func setOption(name, value string) uci.Change { return uci.Change{Name: name, Values: []string{value}} }
+
+func (a *app) wifiOnCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "on",
+		Short: "Bring up the welcome network and the friends' network",
+		Long: `Bring up two networks beside your own, which is not touched: an open one that
+reaches only the welcome page, and one on which every guest has their own key.`,
+		Example: "  rbhorst guest on\n  rbhorst guest on --name 'Elm House'", Args: cobra.NoArgs,
+	}
+	name := cmd.Flags().String("name", "", "call them \"`NAME` welcome\" and \"NAME friends\"")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		s, err := a.settings()
+		if err != nil {
+			return err
+		} else if s.Disabled {
+			return errors.New(config.TurnedOff)
+		}
+		changes := []uci.Change{setOption("enabled", "1")}
+		if name := strings.TrimSpace(*name); name != "" {
+			changes = append(changes, setOption("welcome_ssid", name+" welcome"), setOption("friends_ssid", name+" friends"))
+		}
+		if err := s.changeWiFi(cmd.Context(), changes...); err != nil {
+			return err
+		}
+		status, err := s.awaitWiFi(cmd.Context())
+		switch {
+		case errors.Is(err, api.ErrNotRunning):
+			a.warnOf([]string{"the agent is not running: the networks come up when you start it with " + machine.This().HowToStart()})
+			status.On = true
+		case err != nil:
+			return err
+		case !status.Up:
+			return fmt.Errorf("the guests' Wi-Fi is turned on, but not on the air: %s\nThe agent keeps trying, until 'rbhorst guest off'", strings.Join(status.Problems, "; "))
+		}
+		return a.printWiFi(status)
+	}
+	return cmd
+}
+
+func (a *app) wifiOffCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "off",
+		Short: "Take both networks away",
+		Long: `Take both networks away, even if the agent is not running. The guests are kept, and
+their keys work again after 'rbhorst guest on'.`,
+		Example: "  rbhorst guest off", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			s, err := a.settings()
+			if err == nil && s.HasWiFi {
+				err = s.changeWiFi(cmd.Context(), setOption("enabled", "0"))
+			}
+			if err != nil {
+				return err
+			}
+			status, err := s.awaitWiFi(cmd.Context())
+			if errors.Is(err, api.ErrNotRunning) {
+				err = wifi.RemoveLeftovers(cmd.Context(), machine.This(), s.StateDir)
+			} else if err == nil && len(status.Problems) > 0 {
+				err = errors.New(strings.Join(status.Problems, "; "))
+			}
+			if err != nil {
+				return err
+			}
+			return a.printWiFi(status)
+		},
+	}
+}
+
+// awaitWiFi returns once the agent has done what it can with its configuration.
+func (s *settings) awaitWiFi(ctx context.Context) (wifi.Status, error) {
+	for deadline := time.Now().Add(switchTime); ; time.Sleep(200 * time.Millisecond) {
+		status, err := s.agent.Status(ctx)
+		if err != nil {
+			return wifi.Status{Stations: []wifi.Station{}, Problems: []string{}}, err
+		} else if !status.WiFi.Changing || time.Now().After(deadline) {
+			return status.WiFi, nil
+		}
+	}
+}
+
+func (a *app) printWiFi(status wifi.Status) error {
+	if a.json {
+		return printJSON(a.out, status)
+	}
+	a.warnOf(status.Problems)
+	_, err := fmt.Fprintf(a.out, "The guests' Wi-Fi is %s.\n", describeWiFi(status))
+	return err
+}

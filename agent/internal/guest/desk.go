@@ -1,0 +1,225 @@
+package guest
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"rbhorst/feeds"
+)
+
+// What a guest has used is saved at each of this many steps of their quota. The file is on
+// flash, and a crash gives away one step at most.
+const quotaSteps = 20
+
+var (
+	// ErrOff says that there is no Wi-Fi for guests.
+	ErrOff = errors.New("the guests' Wi-Fi is off: turn it on with 'rbhorst guest on'")
+
+	errNoClock = errors.New("the router's clock is not set, so it cannot tell when a stay ends: try again once it is online")
+)
+
+// Environment is what a Desk needs of the world.
+type Environment struct {
+	StateDir string
+	Now      func() time.Time
+	Built    time.Time // a clock before this has not been set
+	Log      *slog.Logger
+	// Circle opens a feed's account, and says which service it is at.
+	Circle func(feed, facebookApp string) (feeds.Circle, Way, error)
+	// Sync returns when the keys that work are those of [Desk.Active].
+	Sync func()
+}
+
+// A Desk receives guests. It is safe for concurrent use.
+type Desk struct {
+	env Environment
+
+	mu      sync.Mutex
+	on      bool
+	config  Config
+	book    book
+	unread  error // why there is no book
+	unsaved error
+	dirty   bool
+	visits  []*visit
+	limits  limits
+	circles []*circle
+}
+
+// New returns a desk that is closed.
+func New(env Environment) *Desk {
+	d := &Desk{env: env}
+	d.book, d.unread = readBook(env.StateDir)
+	return d
+}
+
+// Configure opens or closes the desk. Its guests are kept either way.
+func (d *Desk) Configure(on bool, config Config) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.unread != nil {
+		d.book, d.unread = readBook(d.env.StateDir)
+	}
+	d.on, d.config, d.circles = on, config, nil
+	if !on {
+		d.visits = nil
+		return
+	}
+	for _, feed := range config.Feeds {
+		d.circles = append(d.circles, &circle{feed: feed})
+	}
+}
+
+// Close saves what the guests have used.
+func (d *Desk) Close() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.dirty {
+		return nil
+	}
+	return d.save()
+}
+
+// Problems returns what keeps guests out, each with its fix.
+func (d *Desk) Problems() (problems []string) {
+	circles := d.openCircles()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, err := range []error{d.unread, d.unsaved} {
+		if err != nil && d.on {
+			problems = append(problems, err.Error())
+		}
+	}
+	for _, c := range circles {
+		if c.problem != nil {
+			problems = append(problems, c.explain())
+		}
+	}
+	return problems
+}
+
+// Active returns the guests whose keys work.
+func (d *Desk) Active() []Guest {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.DeleteFunc(d.standing(), func(g Guest) bool { return g.State != Active })
+}
+
+// standing returns every guest with their state now. An expiry is written down, so that
+// no clock that is set back can undo it.
+func (d *Desk) standing() []Guest {
+	guests, expired := slices.Clone(d.book.Guests), false
+	for i := range guests {
+		guests[i] = d.view(&guests[i])
+		if kept := &d.book.Guests[i]; guests[i].State == Expired && kept.State == Active {
+			kept.State, expired = Expired, true
+		}
+	}
+	if expired {
+		_ = d.save() // it shows among the problems
+	}
+	return guests
+}
+
+func (d *Desk) view(g *Guest) Guest {
+	shown := *g
+	shown.State = g.stateAt(d.env.Now(), d.env.Built, d.config)
+	return shown
+}
+
+// Charge adds to what a guest has used.
+func (d *Desk) Charge(id uint8, bytes int64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	g := d.book.byID(id)
+	if g == nil {
+		return
+	}
+	before, step := g.Used, max(g.Quota/quotaSteps, 1)
+	g.Used, d.dirty = before+bytes, true
+	if before < g.Quota && (g.Used >= g.Quota || g.Used/step != before/step) {
+		_ = d.save() // it shows among the problems
+	}
+}
+
+func (d *Desk) save() error {
+	d.unsaved = d.book.write(d.env.StateDir)
+	d.dirty = d.unsaved != nil
+	return d.unsaved
+}
+
+// change edits one guest, and returns when that is saved and in force. If it cannot be
+// saved, nobody gains by it, but whoever was to lose their key does.
+func (d *Desk) change(edit func() (*Guest, error)) (Guest, error) {
+	defer d.env.Sync()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.unread != nil {
+		return Guest{}, d.unread
+	}
+	d.standing()
+	before := d.book
+	before.Guests = slices.Clone(before.Guests)
+	g, err := edit()
+	if err == nil && !slices.Equal(before.Guests, d.book.Guests) {
+		err = d.save()
+	}
+	switch {
+	case err == nil:
+		return d.view(g), nil
+	case g == nil || g.State == Active:
+		d.book = before
+	}
+	return Guest{}, err
+}
+
+// admit makes a guest, within a change.
+func (d *Desk) admit(g Guest, terms Terms) (*Guest, error) {
+	now := d.env.Now()
+	switch {
+	case !d.on:
+		return nil, ErrOff
+	case now.Before(d.env.Built):
+		return nil, errNoClock
+	}
+	g.begin(terms, now)
+	return d.book.add(g, now)
+}
+
+// A RefusalError says, to someone who has shown who they are, why they get no key.
+type RefusalError struct{ Reason string }
+
+func (e *RefusalError) Error() string { return e.Reason }
+
+// welcome lets in someone who has shown who they are. In mid-stay they get the key that
+// they have, and no new quota.
+func (d *Desk) welcome(proven Guest) (Guest, error) {
+	return d.change(func() (*Guest, error) {
+		g := d.book.where(func(g Guest) bool { return g.Person == proven.Person })
+		if g == nil {
+			return d.admit(proven, d.config.Terms)
+		}
+		// Following again is no way to a new quota.
+		if g.Voucher = proven.Voucher; g.State == Unfriended && d.env.Now().Before(g.Expires) {
+			g.State = Active
+		}
+		switch d.view(g).State {
+		case Revoked:
+			return nil, &RefusalError{"your host has ended your access"}
+		case UsedUp:
+			return nil, &RefusalError{"you have used all the data of this stay: ask your host for more"}
+		case Active:
+			return g, nil
+		default:
+		}
+		if d.env.Now().Before(d.env.Built) || d.view(g).State == NoClock {
+			return nil, errNoClock
+		}
+		g.Name = proven.Name
+		g.begin(d.config.Terms, d.env.Now())
+		return g, nil
+	})
+}

@@ -1,0 +1,133 @@
+// Package guest decides who is a guest, on what terms, and until when. It knows nothing of
+// radios: it only says which keys work.
+//
+// There are three ways in. The owner invites or approves (owner.go); a visitor shows to be
+// the owner's friend on a social service (visits.go, circles.go); or a device has a pass
+// from a router that the owner trusts (passes.go).
+package guest
+
+import (
+	"cmp"
+	"crypto/rand"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"rbhorst/overlay"
+)
+
+const maxName = 48 // characters
+
+// Config is what the owner chooses.
+type Config struct {
+	Terms                    // of a new guest
+	Routers     []overlay.ID // whose passes count
+	Feeds       []string     // whose accounts' friends count
+	FacebookApp string
+	Recheck     time.Duration // how often friendships are checked
+}
+
+// Defaults returns the configuration of a section that says nothing.
+func Defaults() Config {
+	return Config{Terms: Terms{Stay: 7 * 24 * time.Hour, Devices: 3}, Recheck: 15 * time.Minute}
+}
+
+// Terms are a guest's limits.
+type Terms struct {
+	Stay        time.Duration
+	Devices     int
+	Rate, Quota int64 // zero is unlimited
+}
+
+// A Way is how someone became a guest.
+type Way string
+
+// The ways, besides the names of the social services.
+const (
+	Invited  Way = "invite"
+	Approved Way = "approval"
+	ByPass   Way = "pass"
+)
+
+// A State says whether a guest's key works, or why not.
+type State string
+
+// The states. The first three after Active are for good, and the others last as their cause does.
+const (
+	Active     State = "active"
+	Expired    State = "expired"
+	Revoked    State = "revoked"
+	Unfriended State = "unfriended"
+	UsedUp     State = "used_up"
+	Untrusted  State = "untrusted" // the owner has stopped trusting what vouched for them
+	NoClock    State = "no_clock"  // the router cannot tell whether they have expired
+)
+
+// A Guest is a person, or the household of a friend's router.
+type Guest struct {
+	ID    uint8  `json:"id"`
+	Name  string `json:"name"`
+	Way   Way    `json:"way"`
+	State State  `json:"state"`
+	// Voucher is the feed, or the ID of the router, that vouched for them.
+	Voucher string `json:"voucher,omitempty"`
+	// Person is their account, or that router again: what they are known by when they return.
+	Person string `json:"person,omitempty"`
+	Key    string `json:"key,omitempty"`
+
+	Since   time.Time `json:"since"`
+	Expires time.Time `json:"expires"`
+	Devices int       `json:"device_limit"`
+	Rate    int64     `json:"rate_bytes_per_second"` // zero is unlimited
+	Quota   int64     `json:"quota_bytes"`           // for the whole stay; zero is unlimited
+	Used    int64     `json:"used_bytes"`
+}
+
+// begin starts a stay. One who returns keeps the key that their devices have saved.
+func (g *Guest) begin(t Terms, now time.Time) {
+	now = now.UTC().Truncate(time.Second)
+	g.State, g.Since, g.Expires, g.Used = Active, now, now.Add(t.Stay), 0
+	g.Devices, g.Rate, g.Quota = t.Devices, t.Rate, t.Quota
+	g.Key = cmp.Or(g.Key, strings.ToLower(randomGroups(4)))
+}
+
+// stateAt is the guest's state under a configuration. built is a time that has surely passed.
+func (g *Guest) stateAt(now, built time.Time, config Config) State {
+	trusted := g.Voucher == "" || g.Way != ByPass && slices.Contains(config.Feeds, g.Voucher) ||
+		g.Way == ByPass && slices.ContainsFunc(config.Routers, func(id overlay.ID) bool { return id.String() == g.Voucher })
+	switch {
+	case g.State != Active:
+		return g.State
+	case now.Before(built) || now.Before(g.Since.Add(-time.Hour)):
+		return NoClock
+	case !now.Before(g.Expires):
+		return Expired
+	case !trusted:
+		return Untrusted
+	case g.Quota > 0 && g.Used >= g.Quota:
+		return UsedUp
+	}
+	return Active
+}
+
+// randomGroups returns groups of four characters that are hard to misread, each of 19 bits.
+func randomGroups(n int) string {
+	const alphabet = "ABCDEFGHJKMNPQRSTWXYZ23456789"
+	var text []byte
+	for random := make([]byte, 1); len(text) < 5*n-1; {
+		_, _ = rand.Read(random) // it cannot fail
+		if i := int(random[0] % 32); len(text)%5 == 4 {
+			text = append(text, '-')
+		} else if i < len(alphabet) {
+			text = append(text, alphabet[i])
+		}
+	}
+	return string(text)
+}
+
+// cleanName makes what a stranger has typed fit to keep and to print.
+func cleanName(name string) string {
+	letters := slices.DeleteFunc([]rune(strings.Join(strings.Fields(name), " ")), func(r rune) bool { return !unicode.IsPrint(r) })
+	return strings.TrimSpace(string(letters[:min(len(letters), maxName)]))
+}

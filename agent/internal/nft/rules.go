@@ -1,0 +1,67 @@
+// Package nft has the parts that rbhorst's nftables tables are made of.
+package nft
+
+import (
+	"github.com/google/nftables/binaryutil"
+	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
+)
+
+// A Rule is a rule, or a part of one.
+type Rule = []expr.Any
+
+// Equals compares what the expression before it has loaded.
+func Equals(data ...byte) *expr.Cmp { return &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: data} }
+
+// From matches packets that came in by a device.
+func From(device string) Rule {
+	return Rule{&expr.Meta{Key: expr.MetaKeyIIFNAME, Register: 1}, Equals(deviceKey(device)...)}
+}
+
+// To matches packets that leave by a device.
+func To(device string) Rule {
+	return Rule{&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: 1}, Equals(deviceKey(device)...)}
+}
+
+// FromMAC matches a sender's hardware address.
+func FromMAC(mac []byte) Rule {
+	return Rule{
+		&expr.Meta{Key: expr.MetaKeyIIFTYPE, Register: 1}, Equals(binaryutil.NativeEndian.PutUint16(unix.ARPHRD_ETHER)...),
+		&expr.Payload{Base: expr.PayloadBaseLLHeader, Offset: 6, Len: 6, DestRegister: 1}, Equals(mac...),
+	}
+}
+
+// ToRouter matches packets for any of the router's own addresses.
+func ToRouter() Rule {
+	return Rule{
+		&expr.Fib{Register: 1, FlagDADDR: true, ResultADDRTYPE: true},
+		Equals(binaryutil.NativeEndian.PutUint32(unix.RTN_LOCAL)...),
+	}
+}
+
+// ToPort matches a port of TCP or UDP.
+func ToPort(protocol byte, port uint16) Rule {
+	return Carrying(protocol, 2, binaryutil.BigEndian.PutUint16(port)...)
+}
+
+// Carrying matches bytes in a protocol's header.
+func Carrying(protocol byte, offset uint32, data ...byte) Rule {
+	return Rule{
+		&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1}, Equals(protocol),
+		&expr.Payload{Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: uint32(len(data)), DestRegister: 1}, Equals(data...),
+	}
+}
+
+// Redirect sends a connection to a port of the router.
+func Redirect(port uint16) Rule {
+	return Rule{&expr.Immediate{Register: 1, Data: binaryutil.BigEndian.PutUint16(port)}, &expr.Redir{RegisterProtoMin: 1}}
+}
+
+// Verdict ends a rule.
+func Verdict(kind expr.VerdictKind) Rule { return Rule{&expr.Verdict{Kind: kind}} }
+
+func deviceKey(name string) []byte {
+	key := make([]byte, unix.IFNAMSIZ)
+	copy(key, name)
+	return key
+}

@@ -1,0 +1,161 @@
+package wifi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"rbhorst/agent/internal/wifi/control"
+	"rbhorst/agent/internal/wifi/fence"
+	"rbhorst/agent/internal/wifi/plan"
+)
+
+const (
+	roundEvery = time.Second
+	// comingUp is how long the networks may take before that is a problem.
+	comingUp = 15 * time.Second
+)
+
+// A gate lets guests in and out.
+type gate struct {
+	env  Environment
+	wake chan struct{}
+	last atomic.Pointer[outcome]
+
+	mu     sync.Mutex
+	plan   *plan.Plan // nil while closed
+	points []plan.AccessPoint
+	seenUp time.Time
+	doors  map[string]*door // by device
+	ring   keyRing
+	roll   roll
+	fence  fence.Fence
+}
+
+// An outcome is a round's.
+type outcome struct {
+	up       bool
+	stations []Station
+	problem  string
+}
+
+func (g *gate) run(ctx context.Context) {
+	tick := time.NewTicker(roundEvery)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		case <-g.wake:
+		}
+		g.round()
+	}
+}
+
+// open returns when the fence and the file of keys are there.
+func (g *gate) open(p *plan.Plan, points []plan.AccessPoint) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.plan != p {
+		g.seenUp = time.Now()
+	}
+	g.plan, g.points = p, points
+	return g.keep(g.env.Keys())
+}
+
+// close disconnects every guest, and leaves the fence.
+func (g *gate) close() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.plan != nil {
+		_ = g.keep(nil) // if it fails, the fence's lease runs out
+	}
+	g.plan, g.points = nil, nil
+	g.keepDoors(nil)
+	g.last.Store(nil)
+}
+
+func (g *gate) dismantle() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return errors.Join(g.ring.remove(), g.fence.Remove())
+}
+
+func (g *gate) round() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.plan != nil {
+		_ = g.keep(g.env.Keys()) // it shows in the status
+	}
+}
+
+// keep is one round. Whatever fails, only devices that have shown one of the keys pass.
+func (g *gate) keep(keys []Key) error {
+	air := survey(g.points)
+	g.keepDoors(air)
+	keysErr := g.ring.write(g.plan, keys)
+
+	var present []station
+	for device, d := range g.doors {
+		if keysErr == nil {
+			keysErr = d.load(g.ring.version)
+		}
+		for _, s := range air[device] {
+			s.guest = d.guestOf(s.mac)
+			present = append(present, s)
+		}
+	}
+	verdict := g.roll.call(present, keys)
+	fenceErr := g.fence.Keep(fence.LayOut(*g.plan, g.env.Devices(), g.env.LAN()), verdict.admitted)
+	if fenceErr != nil {
+		verdict.unwanted = present
+	}
+	for _, s := range verdict.unwanted {
+		g.doors[s.device].expel(s.mac)
+	}
+	for guest, bytes := range verdict.charges {
+		g.env.Charge(guest, bytes)
+	}
+
+	err := cmp.Or(fenceErr, keysErr)
+	o := &outcome{stations: verdict.stations}
+	welcomes := slices.ContainsFunc(g.points, func(p plan.AccessPoint) bool { return p.Side == plan.Welcome && air[p.Device] != nil })
+	switch o.up = err == nil && welcomes && len(g.doors) > 0; {
+	case o.up:
+		g.seenUp = time.Now()
+	case err != nil:
+		o.problem = err.Error()
+	case g.points != nil && time.Since(g.seenUp) > comingUp:
+		o.problem = "the guests' networks are not on the air: check that the radios are on, and see hostapd's log"
+	}
+	if before := g.last.Swap(o); o.up && (before == nil || !before.up) {
+		g.env.Log.Info("the guests' Wi-Fi is up", "welcome", g.plan.Welcome.SSID, "friends", g.plan.Friends.SSID)
+	}
+	return err
+}
+
+// keepDoors has one open for each of the friends' access points that is on the air.
+func (g *gate) keepDoors(air map[string][]station) {
+	if g.doors == nil {
+		g.doors = map[string]*door{}
+	}
+	maps.DeleteFunc(g.doors, func(device string, d *door) bool { return !d.keep(air[device] != nil) })
+	for _, p := range g.points {
+		if p.Side == plan.Friends && air[p.Device] != nil && g.doors[p.Device] == nil {
+			socket := control.Socket(filepath.Join(filepath.Dir(g.plan.Hostapd), p.Device))
+			if d, err := openDoor(socket, g.wake); err == nil { // or it is just starting
+				g.doors[p.Device] = d
+			}
+		}
+	}
+}
+
+func spell(mac [6]byte) string { return net.HardwareAddr(mac[:]).String() }

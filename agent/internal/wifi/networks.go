@@ -1,0 +1,183 @@
+package wifi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/dhcp"
+	"rbhorst/agent/internal/wifi/plan"
+)
+
+const (
+	retryEvery = 10 * time.Second
+
+	// markerFile, in state_dir, says that this agent has networks to take away. It is
+	// empty, or holds a plan that has done harm and is not tried again.
+	markerFile = "wifi.made"
+)
+
+// A router makes networks. Each call takes the whole desired state and may be repeated.
+type router interface {
+	Apply(context.Context, plan.Plan) ([]plan.AccessPoint, error)
+	Remove(context.Context) error
+}
+
+// networks is the slow loop's state.
+type networks struct {
+	router  router
+	problem atomic.Pointer[string]
+	tried   atomic.Pointer[plan.Plan] // what problem is about
+
+	made     *plan.Plan // as last tried
+	points   []plan.AccessPoint
+	stopDHCP func()
+}
+
+func (k *Keeper) keepNetworks(ctx context.Context) {
+	tick := time.NewTicker(retryEvery)
+	defer tick.Stop()
+	for failed := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-k.changed:
+		case <-tick.C:
+			if !failed && (k.networks.made == nil || allOnAir(k.networks.points)) {
+				continue
+			}
+		}
+		problem, wanted := "", k.wanted.Load()
+		if err := k.build(ctx, wanted); err != nil {
+			problem = err.Error()
+		}
+		if before := k.networks.problem.Swap(&problem); problem != "" && (before == nil || *before != problem) {
+			k.env.Log.Warn("the guests' Wi-Fi is not as configured", "problem", problem)
+		}
+		failed = problem != ""
+		k.networks.tried.Store(wanted)
+	}
+}
+
+func (k *Keeper) build(ctx context.Context, p *plan.Plan) (err error) {
+	n, marker := &k.networks, filepath.Join(k.env.StateDir, markerFile)
+	harmful, unmarked := os.ReadFile(marker)
+	switch {
+	case p == nil && unmarked != nil:
+		return nil
+	case p == nil:
+		return k.remove(ctx)
+	case string(harmful) == fmt.Sprint(*p):
+		return fmt.Errorf("%w: change the wifi section, or run 'rbhorst guest off' and 'rbhorst guest on' to try again", plan.ErrHarmful)
+	case unmarked != nil || len(harmful) > 0:
+		if err := os.WriteFile(marker, nil, 0o600); err != nil {
+			return fmt.Errorf("%w: check that state_dir is writable and not full", err)
+		}
+	}
+	if err := checkSubnets(*p, k.env.Devices()); err != nil {
+		return err
+	}
+	// The fence is up before anyone can join.
+	if err := k.gate.open(p, n.points); err != nil {
+		return err
+	}
+	if n.made != nil && n.made.Hostapd != p.Hostapd {
+		_ = n.router.Remove(ctx) // or they stay, behind the fence
+	}
+	if n.made != p {
+		k.serveDHCP(ctx, p)
+	}
+	n.made = p
+	if n.points, err = n.router.Apply(ctx, *p); errors.Is(err, plan.ErrHarmful) {
+		err = errors.Join(err, os.WriteFile(marker, fmt.Append(nil, *p), 0o600))
+	}
+	return errors.Join(err, k.gate.open(p, n.points))
+}
+
+// RemoveLeftovers takes away what an agent that no longer runs has left.
+func RemoveLeftovers(ctx context.Context, m machine.Machine, stateDir string) error {
+	_, unmarked := os.Stat(filepath.Join(stateDir, markerFile))
+	if devices, _ := network.Read(); unmarked != nil && !slices.ContainsFunc(devices, func(d network.Device) bool { return plan.IsOurs(d.Name) }) {
+		return nil
+	}
+	return NewKeeper(Environment{Machine: m, StateDir: stateDir}).remove(ctx)
+}
+
+func (k *Keeper) remove(ctx context.Context) error {
+	n := &k.networks
+	k.serveDHCP(ctx, nil)
+	k.gate.close()
+	if err := n.router.Remove(ctx); err != nil {
+		return fmt.Errorf("the guests' networks could not be taken away, and let nobody through: %w", err)
+	}
+	n.made, n.points = nil, nil
+	if err := k.gate.dismantle(); err != nil {
+		return err
+	}
+	if err := os.Remove(filepath.Join(k.env.StateDir, markerFile)); !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// stop leaves OpenWrt's networks in place, without keys: a restart must not write the flash.
+func (k *Keeper) stop(ctx context.Context) {
+	if k.networks.made == nil || k.env.Machine.IsOpenWrt() {
+		k.serveDHCP(ctx, nil)
+		k.gate.close()
+	} else if err := k.remove(ctx); err != nil {
+		k.env.Log.Warn(err.Error())
+	}
+}
+
+// serveDHCP serves what the router's own server does not, or with nil stops.
+func (k *Keeper) serveDHCP(ctx context.Context, p *plan.Plan) {
+	n := &k.networks
+	if n.stopDHCP != nil {
+		n.stopDHCP()
+	}
+	if n.stopDHCP = nil; p == nil {
+		return
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	var serving sync.WaitGroup
+	n.stopDHCP = func() { cancel(); serving.Wait() }
+	for _, side := range p.Networks() {
+		if side.Side == plan.Friends && k.env.Machine.IsOpenWrt() {
+			continue
+		}
+		serving.Go(func() { dhcp.Serve(ctx, side.Bridge(), side.Address) })
+		if side.Address6.IsValid() {
+			serving.Go(func() { dhcp.Advertise(ctx, side.Bridge(), side.Address6) })
+		}
+	}
+}
+
+// checkSubnets refuses addresses that would cut the household off from a network of its own.
+func checkSubnets(p plan.Plan, devices network.Snapshot) error {
+	for _, d := range devices {
+		for _, route := range d.Routes {
+			switch {
+			case plan.IsOurs(d.Name) || route.Bits() < 8:
+			case route.Overlaps(p.Welcome.Address) || route.Overlaps(p.Friends.Address):
+				return fmt.Errorf("the guests' addresses overlap %s on %s: choose a free /23 with 'option subnet'", route, d.Name)
+			case route.Overlaps(p.Friends.Address6) && route.Bits() >= p.Friends.Address6.Bits():
+				return fmt.Errorf("%s is in use on %s: choose a free /64 with 'option subnet6'", route, d.Name)
+			}
+		}
+	}
+	return nil
+}
+
+func allOnAir(points []plan.AccessPoint) bool {
+	sending := onAir()
+	return points != nil && !slices.ContainsFunc(points, func(p plan.AccessPoint) bool { return !slices.Contains(sending, p.Device) })
+}

@@ -1,0 +1,204 @@
+// Package openwrt makes the guests' networks as OpenWrt's own tools would: sections in UCI,
+// and a reload that applies the difference. They are safe without the agent, which a
+// firmware upgrade may leave behind: the welcome network leads nowhere, and the friends'
+// has no keys.
+package openwrt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/uci"
+	"rbhorst/agent/internal/wifi/plan"
+)
+
+const (
+	// A reload has taken effect by then, and a radio that had to restart has checked for radar.
+	settleTime  = 10 * time.Second
+	restartTime = 2 * time.Minute
+)
+
+// A Router is an OpenWrt one.
+type Router struct {
+	Machine machine.Machine
+	// OnAir returns the devices that are access points and are sending.
+	OnAir func() []string
+}
+
+// configs are the files, in the order in which they gain our sections: no network is on the
+// air before its zone exists.
+func configs() []string { return []string{"firewall", "dhcp", "network", "wireless"} }
+
+// sections are those wanted in each of the configs.
+type sections map[string][]uci.NewSection
+
+// Apply writes to the flash only what differs from a plan.
+func (r Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, error) {
+	present, err := r.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	firewall, firewallErr := firewallSections(p, present["firewall"])
+	wireless, points, wirelessErr := wirelessSections(p, present["wireless"])
+	if err := errors.Join(firewallErr, wirelessErr); err != nil {
+		return nil, err
+	}
+	household := slices.DeleteFunc(r.OnAir(), plan.IsOurs)
+	changed, err := r.write(ctx, configs(), present, sections{"firewall": firewall, "dhcp": dhcpSections(), "network": networkSections(p), "wireless": wireless})
+	if err != nil {
+		return nil, err
+	}
+	if changed && !r.survives(ctx, household) {
+		harm := fmt.Errorf("%w: see 'logread -e hostapd', and leave out the radio that cannot with 'list radio'", plan.ErrHarmful)
+		return nil, errors.Join(harm, r.Remove(ctx))
+	}
+	return points, nil
+}
+
+// Remove takes out every section that Apply has added.
+func (r Router) Remove(ctx context.Context) error {
+	present, err := r.read(ctx)
+	if err != nil {
+		return err
+	}
+	order := configs()
+	slices.Reverse(order)
+	_, err = r.write(ctx, order, present, nil)
+	return err
+}
+
+// survives reports whether the household's access points are still on the air. One network
+// more than a radio can have, or one that this hostapd cannot parse, stops them all.
+func (r Router) survives(ctx context.Context, household []string) bool {
+	for began := time.Now(); household != nil && time.Since(began) < restartTime; {
+		select {
+		case <-ctx.Done():
+			return true
+		case <-time.After(time.Second):
+		}
+		onAir := r.OnAir()
+		if time.Since(began) >= settleTime && !slices.ContainsFunc(household, func(d string) bool { return !slices.Contains(onAir, d) }) {
+			return true
+		}
+	}
+	return household == nil
+}
+
+func (r Router) read(ctx context.Context) (map[string]*uci.File, error) {
+	present := map[string]*uci.File{}
+	for _, config := range configs() {
+		// What an interrupted run of ours has left unsaved would pass for saved.
+		if unsaved, _ := r.Machine.Run(ctx, "uci", "changes", config); unsaved != "" && onlyOurs(unsaved, config) {
+			if err := r.uci(ctx, "revert", config); err != nil {
+				return nil, err
+			}
+		}
+		text, err := r.Machine.Run(ctx, "uci", "export", config)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read /etc/config/%s, which the guests' Wi-Fi needs: %w", config, err)
+		}
+		file, mistake := uci.Parse([]byte(text))
+		if mistake != nil {
+			return nil, fmt.Errorf("cannot read what 'uci export %s' prints, at line %d", config, mistake.Line) // the rest may quote a password
+		}
+		present[config] = file
+	}
+	return present, nil
+}
+
+func onlyOurs(changes, config string) bool {
+	return !slices.ContainsFunc(strings.Split(changes, "\n"), func(line string) bool {
+		return !strings.HasPrefix(strings.TrimLeft(line, "-+"), config+"."+prefix)
+	})
+}
+
+// write reports whether anything had to change.
+func (r Router) write(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) (changed bool, err error) {
+	order = slices.DeleteFunc(order, func(config string) bool { return describe(ours(present[config])) == describe(wanted[config]) })
+	for _, config := range order {
+		if unsaved, _ := r.Machine.Run(ctx, "uci", "changes", config); unsaved != "" {
+			return false, fmt.Errorf("%s has unsaved changes, which rbhorst would save with its own: run 'uci commit %[1]s' or 'uci revert %[1]s'", config)
+		}
+	}
+	ctx = context.WithoutCancel(ctx) // a section that is saved must also be applied
+	for i, config := range order {
+		if err := r.replace(ctx, config, ours(present[config]), wanted[config]); err != nil {
+			return false, errors.Join(err, r.uci(ctx, "revert", config))
+		}
+		if err := r.reload(ctx, config, order[i+1:]); err != nil {
+			return false, err
+		}
+	}
+	return len(order) > 0, nil
+}
+
+func (r Router) replace(ctx context.Context, config string, old, wanted []uci.NewSection) error {
+	var commands [][2]string
+	for _, s := range old {
+		commands = append(commands, [2]string{"delete", config + "." + s.Name})
+	}
+	for _, s := range wanted {
+		commands = append(commands, [2]string{"set", config + "." + s.Name + "=" + s.Type})
+		for _, option := range s.Options {
+			verb := "set"
+			if option.List {
+				verb = "add_list"
+			}
+			for _, value := range option.Values {
+				commands = append(commands, [2]string{verb, config + "." + s.Name + "." + option.Name + "=" + value})
+			}
+		}
+	}
+	for _, command := range append(commands, [2]string{"commit", config}) {
+		if err := r.uci(ctx, command[0], command[1]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r Router) reload(ctx context.Context, config string, toCome []string) (err error) {
+	switch {
+	case config == "firewall", config == "dhcp":
+		_, err = r.Machine.Run(ctx, "ubus", "call", "service", "event", `{"type":"config.change","data":{"package":"`+config+`"}}`)
+	case !slices.Contains(toCome, "network") && !slices.Contains(toCome, "wireless"):
+		// This reloads both. A bare "wifi" would take the household's down first.
+		_, err = r.Machine.Run(ctx, "wifi", "reload")
+	}
+	return err
+}
+
+func (r Router) uci(ctx context.Context, verb, what string) error {
+	_, err := r.Machine.Run(ctx, "uci", verb, what)
+	return err
+}
+
+func ours(file *uci.File) (found []uci.NewSection) {
+	for _, s := range file.Sections {
+		if isOurs(s) {
+			section := uci.NewSection{Type: s.Type, Name: s.Name}
+			for _, option := range s.Options {
+				section.Options = append(section.Options, set(option.Name, s.Text(option.Name)))
+			}
+			found = append(found, section)
+		}
+	}
+	return found
+}
+
+func describe(sections []uci.NewSection) string {
+	var lines []string
+	for _, s := range sections {
+		lines = append(lines, s.Name+"="+s.Type)
+		for _, option := range s.Options {
+			lines = append(lines, s.Name+"."+option.Name+"="+strings.Join(option.Values, " "))
+		}
+	}
+	slices.Sort(lines)
+	return strings.Join(lines, "\n")
+}

@@ -1,0 +1,108 @@
+package wifi
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"time"
+
+	"rbhorst/agent/internal/wifi/fence"
+)
+
+const (
+	// A device that has shown no key by then is disconnected.
+	handshakeTime = 5 * time.Second
+	// A device that has been silent this long gives its place to another of its guest's.
+	// One that has left without a word, or changed its address, is listed for minutes.
+	idleTime = 10 * time.Second
+)
+
+// A roll decides, from one survey to the next, which devices pass and what they have used.
+type roll struct{ before []attendee }
+
+type attendee struct {
+	station
+	admitted bool
+}
+
+type verdict struct {
+	admitted []fence.Guest
+	unwanted []station
+	charges  map[uint8]int64
+	stations []Station
+}
+
+func (r *roll) call(present []station, keys []Key) verdict {
+	v := verdict{charges: map[uint8]int64{}}
+	slices.SortFunc(present, func(a, b station) int { return bytes.Compare(a.mac[:], b.mac[:]) })
+	var now []attendee
+	for _, s := range present {
+		before, continued := r.find(s)
+		holds := slices.ContainsFunc(keys, func(k Key) bool { return k.Guest == s.guest })
+		if used := int64(s.bytes - before.bytes); holds && used > 0 {
+			v.charges[s.guest] += used
+		}
+		switch {
+		case holds && !moved(s, present):
+			now = append(now, attendee{s, continued && before.admitted})
+		case s.guest != 0 || s.connected >= handshakeTime:
+			v.unwanted = append(v.unwanted, s)
+		}
+	}
+	for _, key := range keys {
+		if macs := admit(now, key); macs != nil {
+			v.admitted = append(v.admitted, fence.Guest{ID: key.Guest, Rate: key.Rate, MACs: macs})
+		}
+	}
+	for _, a := range now {
+		v.stations = append(v.stations, Station{a.guest, spell(a.mac), a.signal, int64(a.connected / time.Second), a.admitted})
+	}
+	r.before = now
+	return v
+}
+
+// find returns a device as it was last time, unless it has connected anew since.
+func (r *roll) find(s station) (before attendee, continued bool) {
+	for _, a := range r.before {
+		if a.device == s.device && a.mac == s.mac && a.guest == s.guest && a.connected <= s.connected && s.bytes-a.bytes < math.MaxInt32 {
+			return a, true
+		}
+	}
+	return attendee{}, false
+}
+
+// moved reports whether an address has since come in by another radio. The fence knows only
+// the address, so it must stand for one guest.
+func moved(s station, present []station) bool {
+	return slices.ContainsFunc(present, func(other station) bool {
+		newer := other.connected < s.connected || other.connected == s.connected && other.device < s.device
+		return other.mac == s.mac && other.guest != 0 && newer
+	})
+}
+
+// admit gives a guest's places to its devices: to those in use first, and among those to the
+// ones that have one already.
+func admit(all []attendee, key Key) (macs [][6]byte) {
+	var ranks [4][]*attendee
+	for i := range all {
+		if a := &all[i]; a.guest == key.Guest {
+			rank := 0
+			if a.idle >= idleTime {
+				rank = 2
+			}
+			if !a.admitted {
+				rank++
+			}
+			ranks[rank] = append(ranks[rank], a)
+		}
+	}
+	for place, a := range slices.Concat(ranks[:]...) {
+		a.admitted = place < key.Devices
+	}
+	for _, a := range all {
+		if a.guest == key.Guest && a.admitted {
+			macs = append(macs, a.mac)
+		}
+	}
+	return macs
+}

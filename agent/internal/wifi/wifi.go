@@ -1,0 +1,167 @@
+// Package wifi runs the guests' two networks: an open one that reaches only the welcome
+// page, and a WPA2 one on which each guest has a key. It does not decide who is a guest.
+//
+// Two loops do the work. The slow one (networks.go) has the router make the networks. The
+// quick one (gate.go) gives hostapd the keys, learns which device has used which, and lets
+// those through the fence.
+package wifi
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/linux"
+	"rbhorst/agent/internal/wifi/openwrt"
+	"rbhorst/agent/internal/wifi/plan"
+	"rbhorst/overlay"
+)
+
+// Config is what the owner chooses.
+type Config struct {
+	On                       bool
+	WelcomeSSID, FriendsSSID string // empty for names made from the router's ID
+	OWE                      bool
+	Radios                   []string
+	Subnet                   netip.Prefix // a /23, of which each network has half
+	Subnet6                  netip.Prefix // a /64 for friends
+	Port                     uint16       // the first of three
+	Hostapd                  string
+}
+
+// Defaults returns the configuration of a section that says nothing, but turned off.
+func Defaults() Config {
+	return Config{Subnet: netip.MustParsePrefix("192.168.246.0/23"), Port: 4780, Hostapd: "/var/run/hostapd/global"}
+}
+
+// Plan returns the networks of the router that has an ID.
+func (c Config) Plan(router overlay.ID) plan.Plan {
+	// A phone keeps one key for each name, so no two homes may share theirs.
+	name := "rbhorst-" + router.String()[:4]
+	half := func(n byte) netip.Prefix {
+		raw := c.Subnet.Addr().As4()
+		return netip.PrefixFrom(netip.AddrFrom4([4]byte{raw[0], raw[1], raw[2] + n, 1}), 24)
+	}
+	p := plan.Plan{
+		Welcome: plan.Network{Side: plan.Welcome, SSID: cmp.Or(c.WelcomeSSID, name+" welcome"), Address: half(0)},
+		Friends: plan.Network{Side: plan.Friends, SSID: cmp.Or(c.FriendsSSID, name+" friends"), Address: half(1)},
+		OWE:     c.OWE, Radios: c.Radios, Hostapd: c.Hostapd, Router: router, Ports: plan.PortsFrom(c.Port),
+	}
+	if c.Subnet6.IsValid() {
+		p.Friends.Address6 = netip.PrefixFrom(c.Subnet6.Addr().Next(), c.Subnet6.Bits())
+	}
+	return p
+}
+
+// A Key is a guest's, while it works.
+type Key struct {
+	Guest      uint8 // not zero
+	Passphrase string
+	Devices    int   // how many may be in use at once
+	Rate       int64 // bytes a second in each direction; zero is unlimited
+}
+
+// Environment is what a Keeper needs of the world.
+type Environment struct {
+	Machine  machine.Machine
+	StateDir string
+	Devices  func() network.Snapshot
+	LAN      func() []string // the devices that are known to face the home
+	Keys     func() []Key
+	Charge   func(guest uint8, bytes int64)
+	Log      *slog.Logger
+}
+
+// Status is the state of the networks.
+type Status struct {
+	On          bool      `json:"on"`
+	Up          bool      `json:"up"`       // both are on the air, and keys work
+	Changing    bool      `json:"changing"` // it is too early to say
+	WelcomeSSID string    `json:"welcome_ssid,omitempty"`
+	FriendsSSID string    `json:"friends_ssid,omitempty"`
+	Stations    []Station `json:"stations"`
+	Problems    []string  `json:"problems"` // each with its fix
+}
+
+// A Station is a guest's device on the friends' network.
+type Station struct {
+	Guest    uint8  `json:"guest"`
+	MAC      string `json:"mac"`
+	Signal   int    `json:"signal_dbm"`
+	Seconds  int64  `json:"connected_seconds"`
+	Admitted bool   `json:"admitted"` // or else it is one too many
+}
+
+// A Keeper is safe for concurrent use. It does nothing until it is configured.
+type Keeper struct {
+	env      Environment
+	networks networks
+	gate     gate
+
+	wanted  atomic.Pointer[plan.Plan] // nil while off
+	changed chan struct{}
+}
+
+// NewKeeper returns a Keeper for this machine.
+func NewKeeper(env Environment) *Keeper {
+	k := &Keeper{env: env, changed: make(chan struct{}, 1)}
+	k.networks.router = linux.Router{}
+	if env.Machine.IsOpenWrt() {
+		k.networks.router = openwrt.Router{Machine: env.Machine, OnAir: onAir}
+	}
+	k.gate.env, k.gate.wake = env, make(chan struct{}, 1)
+	return k
+}
+
+// Configure has Run bring up a plan, or with nil take the networks away.
+func (k *Keeper) Configure(p *plan.Plan) {
+	k.wanted.Store(p)
+	signal(k.changed)
+}
+
+// Run keeps the networks until ctx ends, and then disconnects the guests.
+func (k *Keeper) Run(ctx context.Context) {
+	var gating sync.WaitGroup
+	gating.Go(func() { k.gate.run(ctx) })
+	k.keepNetworks(ctx)
+	gating.Wait()
+	k.stop(context.WithoutCancel(ctx))
+}
+
+// Sync returns when hostapd and the fence know of every change to the keys.
+func (k *Keeper) Sync() { k.gate.round() }
+
+// Status returns the state as of the last round.
+func (k *Keeper) Status() Status {
+	s := Status{Stations: []Station{}, Problems: []string{}}
+	p := k.wanted.Load()
+	s.Changing = k.networks.tried.Load() != p
+	if problem := k.networks.problem.Load(); problem != nil && *problem != "" && !s.Changing {
+		s.Problems = append(s.Problems, *problem)
+	}
+	if p == nil {
+		return s
+	}
+	s.On, s.WelcomeSSID, s.FriendsSSID = true, p.Welcome.SSID, p.Friends.SSID
+	if last := k.gate.last.Load(); last != nil {
+		s.Up, s.Stations = last.up, append(s.Stations, last.stations...)
+		if last.problem != "" && !slices.Contains(s.Problems, last.problem) {
+			s.Problems = append(s.Problems, last.problem)
+		}
+	}
+	s.Changing = s.Changing || !s.Up && len(s.Problems) == 0
+	return s
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,69 @@
+package cache
+
+import (
+	"context"
+	"net/http"
+
+	"rbhorst/cache/internal/names"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+// serveGuest gives public video from the disk, and passes on all else. Nothing that a
+// guest asks for is stored, counted as a view or mentioned to neighbours.
+func (c *Cache) serveGuest(ctx context.Context, req *Request) (*Reply, error) {
+	if x, err := c.begin(req); err == nil {
+		if reply := x.lend(ctx); reply != nil {
+			return reply, nil
+		}
+	}
+	r, err := req.Origin.Get(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	reply := pass(r, status{}, nil)
+	reply.CacheStatus = ""
+	return reply, nil
+}
+
+// lend returns a reply with a stored body, or nil. Its head is the origin's answer to
+// this very request, because the stored head would say when the household watched.
+func (x *exchange) lend(ctx context.Context) *Reply {
+	// A server of the guest's own would learn from the probe that the file is here.
+	if x.Method != http.MethodGet || x.verdict(ctx, x.Dialed.Addr()) != names.Confirmed {
+		return nil
+	}
+	o := x.lendable()
+	if o == nil {
+		return nil
+	}
+	defer o.Release()
+	e := o.Entry()
+	span, code := x.span(e)
+	if span.Len() == 0 || !x.covered(o) {
+		return nil
+	}
+	a, same := x.probe(ctx, e)
+	if !same || a.Status != http.StatusPartialContent {
+		return nil
+	}
+	reply := &Reply{Kind: Composed, Status: code, Header: rules.EndToEnd(a.Reply), Length: span.Len(), viewer: x.newViewer(ctx, o, span)}
+	if code == http.StatusPartialContent {
+		reply.Header.Set("Content-Range", span.ContentRange(e.Length))
+	}
+	return reply
+}
+
+// lendable returns, held, a copy that could also go to a neighbour; or nil.
+func (x *exchange) lendable() *store.Object {
+	o := x.find(x.key)
+	if o == nil {
+		x.place = x.cache.reels.find(x.key)
+		o = x.likelyTwin()
+	}
+	if o != nil && (!x.config.shares(o) || isManifest(o.Entry())) {
+		o.Release()
+		return nil
+	}
+	return o
+}
