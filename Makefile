@@ -66,7 +66,7 @@ lint: $(LINTER) $(NODE_TOOLS) ## Run golangci-lint, go vet, shellcheck, eslint a
 	$(GO) vet ./...
 	$(GO) mod tidy -diff
 	shellcheck .ci/run scripts/*.sh scripts/packager/testdata/*.sh $$(grep -rlE '^#(!/bin/sh| shellcheck)' openwrt)
-	$(NODE_TOOLS)/eslint -c scripts/luci/eslint.config.js openwrt scripts/luci
+	$(NODE_TOOLS)/eslint -c scripts/luci/eslint.config.js agent openwrt scripts/luci
 	$(NODE_TOOLS)/tsc -p scripts/luci
 
 $(NODE_TOOLS): scripts/luci/package-lock.json

@@ -52,6 +52,7 @@ define Package/rbhorst/install
 endef
 
 Package/rbhorst/postinst=$(file <postinst)
+Package/rbhorst/prerm=$(file <prerm)
 Package/rbhorst/postrm=$(file <postrm)
 
 $(eval $(call GoBinPackage,rbhorst))

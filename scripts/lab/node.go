@@ -44,6 +44,9 @@ func Here() (*Node, error) {
 	return n, err
 }
 
+// Path names the machine's namespace, for nsenter.
+func (n *Node) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.ns) }
+
 // Close lets go of the machine.
 func (n *Node) Close() { _ = n.ns.Close() }
 

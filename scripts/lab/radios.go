@@ -69,7 +69,7 @@ func runWithRadios(dir, kernel string, prepare func(string) error) (status int, 
 	im := image{
 		// A module's parameter cannot be given in the order of loading.
 		init:    fmt.Sprintf("rmmod mac80211_hwsim; insmod /modules/*hwsim* radios=%d\n%s=/lab %s\necho \"@@ $?\"\npoweroff -f\n", Radios, radioVariable, tests),
-		modules: radioModules, programs: strings.Fields("hostapd wpa_supplicant wpa_cli iw ip nft ffmpeg"), files: map[string]string{},
+		modules: radioModules, programs: strings.Fields("hostapd wpa_supplicant iw ip nft ffmpeg"), files: map[string]string{},
 	}
 	entries, _ := os.ReadDir(dir) // it has just been written to
 	for _, entry := range entries {

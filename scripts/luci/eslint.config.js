@@ -13,6 +13,10 @@ module.exports = [
 		},
 	},
 	{
+		files: ['agent/**/*.js'],
+		languageOptions: { sourceType: 'script', globals: readOnly('document', 'fetch', 'getSelection', 'setTimeout') },
+	},
+	{
 		files: ['scripts/**/*.js'],
 		languageOptions: { sourceType: 'commonjs', globals: readOnly('__dirname') },
 	},

@@ -48,7 +48,7 @@ test('summarises a running agent', async () => {
 test('offers the switches and the mounted disks while the agent is off', async () => {
 	const { text, options } = await open({ status: {}, disks: [{ mount_point: '/mnt/sda1', free_bytes: 1 }, {}] });
 	assert.match(text, /Not running/);
-	assert.deepEqual(Object.keys(options), ['agent.enabled', 'intercept.enabled', 'cache.dir', 'cache.size']);
+	assert.deepEqual(Object.keys(options), ['agent.enabled', 'intercept.enabled', 'wifi.enabled', 'cache.dir', 'cache.size']);
 	assert.deepEqual(options['cache.dir'].choices, ['/mnt/sda1/rbhorst']);
 	const accepted = (name, values) => values.filter((value) => options[name].validate('', value) === true);
 	assert.deepEqual(accepted('cache.size', ['', '20G', '1.5 tib', '20', '0G', '0.1M', 'big']), ['', '20G', '1.5 tib']);

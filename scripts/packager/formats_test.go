@@ -91,7 +91,8 @@ drwxr-xr-x ./
 -rwxr-xr-x ./postinst
 -rwxr-xr-x ./postinst-pkg
 -rwxr-xr-x ./postrm
--rwxr-xr-x ./prerm`)
+-rwxr-xr-x ./prerm
+-rwxr-xr-x ./prerm-pkg`)
 
 			var data []byte
 			for _, archive := range []string{ipk, dir + "/control.tar.gz", dir + "/data.tar.gz"} {

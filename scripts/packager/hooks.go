@@ -23,6 +23,9 @@ func (p pkg) ipkHooks() []file {
 	if p.postinst != "" {
 		hooks = append(hooks, textFile("postinst-pkg", 0o755, p.postinst))
 	}
+	if p.prerm != "" {
+		hooks = append(hooks, textFile("prerm-pkg", 0o755, p.prerm))
+	}
 	if p.postrm != "" {
 		hooks = append(hooks, textFile("postrm", 0o755, p.postrm))
 	}
@@ -35,7 +38,7 @@ func (p pkg) apkHooks() []file {
 	hooks := []file{
 		textFile(".post-install", 0o755, shell+install),
 		textFile(".post-upgrade", 0o755, shell+"export PKG_UPGRADE=1\n"+install),
-		textFile(".pre-deinstall", 0o755, shell+prepare+"default_prerm\n"),
+		textFile(".pre-deinstall", 0o755, shell+prepare+"default_prerm\n"+strings.TrimPrefix(p.prerm, shell)),
 	}
 	if p.postrm != "" {
 		hooks = append(hooks, textFile(".post-deinstall", 0o755, p.postrm))

@@ -14,14 +14,14 @@ import (
 
 // A pkg is a package, in neither format yet.
 type pkg struct {
-	name, version, arch string
-	license, section    string
-	title               string
-	description         []string
-	depends             []string
-	conffiles           []string
-	files               []file
-	postinst, postrm    string // the recipe's own steps
+	name, version, arch     string
+	license, section        string
+	title                   string
+	description             []string
+	depends                 []string
+	conffiles               []string
+	files                   []file
+	postinst, prerm, postrm string // the recipe's own steps
 }
 
 // A file has a path with no leading slash. A folder's ends in one.
@@ -94,11 +94,12 @@ func readRecipe(dir, version string) (pkg, error) {
 			p.depends = append(p.depends, name)
 		}
 	}
-	var postinstErr, postrmErr error
+	var postinstErr, prermErr, postrmErr error
 	p.postinst, postinstErr = r.script(dir, own+"/postinst")
+	p.prerm, prermErr = r.script(dir, own+"/prerm")
 	p.postrm, postrmErr = r.script(dir, own+"/postrm")
 	p.files, err = readFiles(os.DirFS(filepath.Join(dir, "files")), p.conffiles)
-	return p, errors.Join(postinstErr, postrmErr, err)
+	return p, errors.Join(postinstErr, prermErr, postrmErr, err)
 }
 
 // readFiles takes of a mode only what git keeps, so that no umask shows.

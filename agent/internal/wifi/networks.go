@@ -130,7 +130,7 @@ func (k *Keeper) remove(ctx context.Context) error {
 
 // stop leaves OpenWrt's networks in place, without keys: a restart must not write the flash.
 func (k *Keeper) stop(ctx context.Context) {
-	if k.networks.made == nil || k.env.Machine.IsOpenWrt() {
+	if k.networks.made == nil || k.env.Machine.IsOpenWrt() && k.wanted.Load() != nil {
 		k.serveDHCP(ctx, nil)
 		k.gate.close()
 	} else if err := k.remove(ctx); err != nil {

@@ -28,6 +28,8 @@ type Router struct {
 	Machine machine.Machine
 	// OnAir returns the devices that are access points and are sending.
 	OnAir func() []string
+
+	unapplied []string // configs that are saved, and not yet reloaded
 }
 
 // configs are the files, in the order in which they gain our sections: no network is on the
@@ -38,7 +40,7 @@ func configs() []string { return []string{"firewall", "dhcp", "network", "wirele
 type sections map[string][]uci.NewSection
 
 // Apply writes to the flash only what differs from a plan.
-func (r Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, error) {
+func (r *Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, error) {
 	present, err := r.read(ctx)
 	if err != nil {
 		return nil, err
@@ -61,7 +63,7 @@ func (r Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, err
 }
 
 // Remove takes out every section that Apply has added.
-func (r Router) Remove(ctx context.Context) error {
+func (r *Router) Remove(ctx context.Context) error {
 	present, err := r.read(ctx)
 	if err != nil {
 		return err
@@ -74,7 +76,7 @@ func (r Router) Remove(ctx context.Context) error {
 
 // survives reports whether the household's access points are still on the air. One network
 // more than a radio can have, or one that this hostapd cannot parse, stops them all.
-func (r Router) survives(ctx context.Context, household []string) bool {
+func (r *Router) survives(ctx context.Context, household []string) bool {
 	for began := time.Now(); household != nil && time.Since(began) < restartTime; {
 		select {
 		case <-ctx.Done():
@@ -89,7 +91,7 @@ func (r Router) survives(ctx context.Context, household []string) bool {
 	return household == nil
 }
 
-func (r Router) read(ctx context.Context) (map[string]*uci.File, error) {
+func (r *Router) read(ctx context.Context) (map[string]*uci.File, error) {
 	present := map[string]*uci.File{}
 	for _, config := range configs() {
 		// What an interrupted run of ours has left unsaved would pass for saved.
@@ -118,7 +120,7 @@ func onlyOurs(changes, config string) bool {
 }
 
 // write reports whether anything had to change.
-func (r Router) write(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) (changed bool, err error) {
+func (r *Router) write(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) (changed bool, err error) {
 	order = slices.DeleteFunc(order, func(config string) bool { return describe(ours(present[config])) == describe(wanted[config]) })
 	for _, config := range order {
 		if unsaved, _ := r.Machine.Run(ctx, "uci", "changes", config); unsaved != "" {
@@ -126,18 +128,22 @@ func (r Router) write(ctx context.Context, order []string, present map[string]*u
 		}
 	}
 	ctx = context.WithoutCancel(ctx) // a section that is saved must also be applied
-	for i, config := range order {
+	for _, config := range order {
 		if err := r.replace(ctx, config, ours(present[config]), wanted[config]); err != nil {
 			return false, errors.Join(err, r.uci(ctx, "revert", config))
 		}
-		if err := r.reload(ctx, config, order[i+1:]); err != nil {
+		r.unapplied = append(r.unapplied, config)
+	}
+	changed = len(r.unapplied) > 0
+	for ; len(r.unapplied) > 0; r.unapplied = r.unapplied[1:] {
+		if err := r.reload(ctx, r.unapplied[0], r.unapplied[1:]); err != nil {
 			return false, err
 		}
 	}
-	return len(order) > 0, nil
+	return changed, nil
 }
 
-func (r Router) replace(ctx context.Context, config string, old, wanted []uci.NewSection) error {
+func (r *Router) replace(ctx context.Context, config string, old, wanted []uci.NewSection) error {
 	var commands [][2]string
 	for _, s := range old {
 		commands = append(commands, [2]string{"delete", config + "." + s.Name})
@@ -162,7 +168,7 @@ func (r Router) replace(ctx context.Context, config string, old, wanted []uci.Ne
 	return nil
 }
 
-func (r Router) reload(ctx context.Context, config string, toCome []string) (err error) {
+func (r *Router) reload(ctx context.Context, config string, toCome []string) (err error) {
 	switch {
 	case config == "firewall", config == "dhcp":
 		_, err = r.Machine.Run(ctx, "ubus", "call", "service", "event", `{"type":"config.change","data":{"package":"`+config+`"}}`)
@@ -173,7 +179,7 @@ func (r Router) reload(ctx context.Context, config string, toCome []string) (err
 	return err
 }
 
-func (r Router) uci(ctx context.Context, verb, what string) error {
+func (r *Router) uci(ctx context.Context, verb, what string) error {
 	_, err := r.Machine.Run(ctx, "uci", verb, what)
 	return err
 }

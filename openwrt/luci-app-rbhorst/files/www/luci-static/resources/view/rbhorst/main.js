@@ -84,6 +84,7 @@ function buildForm(disks) {
 	const map = new form.Map('rbhorst');
 	addSwitch(addSection(map, 'agent', _('Service')), _('Enabled'), _('When it is off, traffic flows as if it were not installed.'));
 	addSwitch(addSection(map, 'intercept', _('Devices')), _('Cache for the home network'), _('Devices need no settings. HTTPS passes untouched.'));
+	addSwitch(addSection(map, 'wifi', _('Guests')), _('Wi-Fi for friends'), _('Adds a welcome network and one with a key for each guest. Yours is not changed.'));
 
 	const cache = addSection(map, 'cache', _('Disk'));
 	const mounted = disks.filter((disk) => disk.mount_point);

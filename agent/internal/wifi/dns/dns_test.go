@@ -1,0 +1,88 @@
+package dns
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"testing"
+
+	"golang.org/x/net/dns/dnsmessage"
+)
+
+func query(name string, kind dnsmessage.Type) []byte {
+	raw, _ := (&dnsmessage.Message{
+		Header:    dnsmessage.Header{ID: 7, RecursionDesired: true},
+		Questions: []dnsmessage.Question{{Name: dnsmessage.MustNewName(name), Type: kind, Class: dnsmessage.ClassINET}},
+	}).Pack()
+	return raw
+}
+
+func describe(reply []byte) string {
+	var m dnsmessage.Message
+	if err := m.Unpack(reply); err != nil || m.ID != 7 || !m.Response {
+		return fmt.Sprint(m.Header, err)
+	}
+	text := m.RCode.String()
+	for _, a := range m.Answers {
+		text += fmt.Sprint(" ", a.Body.(*dnsmessage.AResource).A, " for ", a.Header.TTL)
+	}
+	return text
+}
+
+func TestStrangersGetOneAddressAndNothingElse(t *testing.T) {
+	for kind, want := range map[dnsmessage.Type]string{
+		dnsmessage.TypeA: "RCodeSuccess [192 0 2 80] for 0", dnsmessage.TypeAAAA: "RCodeSuccess", dnsmessage.TypeTXT: "RCodeSuccess",
+	} {
+		if got := describe(Decoy(t.Context(), "udp", query("tunnel.test.", kind))); got != want {
+			t.Errorf("%s: got %s", kind, got)
+		}
+	}
+}
+
+func TestFriendsGetEveryNameButTheHomes(t *testing.T) {
+	r := ReadResolver("# nameserver 1.1.1.1\nsearch Elm.example.\nnameserver ::1\n")
+	if fmt.Sprint(r) != "{[[::1]:53] [Elm.example.]}" {
+		t.Fatal(r)
+	}
+	// The decoy stands in for a resolver that knows everything.
+	for _, transport := range []string{"udp", "tcp"} {
+		r.Servers = []netip.AddrPort{upstream(t, transport)}
+		for name, known := range map[string]bool{
+			"video.test.": true, "plan.": false, "milan.example.": true, "ipv4only.arpa.": true,
+			"NAS.lan.": false, "nas.elm.example.": false, "20.1.168.192.in-addr.arpa.": false, "tv.home.arpa.": false,
+		} {
+			want := map[bool]string{true: "RCodeSuccess [192 0 2 80] for 0", false: "RCodeNameError"}[known]
+			if got := describe(r.Relay(t.Context(), transport, query(name, dnsmessage.TypeA))); got != want {
+				t.Errorf("%s by %s: got %s", name, transport, got)
+			}
+		}
+	}
+	if got := describe(Resolver{}.Relay(t.Context(), "udp", query("video.test.", dnsmessage.TypeA))); got != "RCodeServerFailure" {
+		t.Errorf("with no server: got %s", got)
+	}
+}
+
+func upstream(t *testing.T, transport string) netip.AddrPort {
+	if transport == "tcp" {
+		l, _ := net.Listen("tcp", "127.0.0.1:0")
+		t.Cleanup(func() { l.Close() })
+		go ServeTCP(t.Context(), l, Decoy)
+		return netip.MustParseAddrPort(l.Addr().String())
+	}
+	conn, _ := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	t.Cleanup(func() { conn.Close() })
+	go ServeUDP(t.Context(), conn, netip.Addr.IsLoopback, Decoy)
+	return netip.MustParseAddrPort(conn.LocalAddr().String())
+}
+
+func FuzzDecoy(f *testing.F) {
+	f.Add(query("video.test.", dnsmessage.TypeA))
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		before := bytes.Clone(raw)
+		if reply := Decoy(context.Background(), "udp", raw); len(reply) > len(raw)+16 || !bytes.Equal(raw, before) {
+			t.Errorf("%x is answered with %x", before, reply)
+		}
+	})
+}

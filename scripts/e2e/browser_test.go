@@ -1,0 +1,53 @@
+package e2e
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"rbhorst/scripts/browser"
+	"rbhorst/scripts/lab"
+)
+
+// A tab is Chromium as a test sees it, at a phone's width. Any error in its console fails the test.
+type tab struct {
+	t *testing.T
+	*browser.Browser
+}
+
+func newTab(t *testing.T, n *lab.Node) tab {
+	needTools(t, "chromium", "nsenter")
+	b, err := browser.Start(n)
+	check(t, err)
+	t.Cleanup(func() {
+		if found := b.Errors(); found != nil {
+			t.Errorf("the console shows %q", found)
+		}
+		b.Close()
+	})
+	check(t, b.Resize(360, 740, "light"))
+	return tab{t, b}
+}
+
+func (b tab) open(url string)            { b.t.Helper(); check(b.t, b.Open(url)) }
+func (b tab) click(selector string)      { b.t.Helper(); check(b.t, b.Click(selector)) }
+func (b tab) fill(selector, text string) { b.t.Helper(); check(b.t, b.Type(selector, text)) }
+func (b tab) until(expression string)    { b.t.Helper(); check(b.t, b.Await(expression)) }
+
+func (b tab) value(expression string) string {
+	b.t.Helper()
+	value, err := b.Evaluate(expression)
+	check(b.t, err)
+	return value
+}
+
+// shows waits for a text, and checks that the page then fits the window. With
+// $RBHORST_SCREENSHOTS it leaves a picture in that folder.
+func (b tab) shows(text string) {
+	b.t.Helper()
+	check(b.t, b.AwaitText(text))
+	equal(b.t, "the page scrolls sideways at "+text, b.value("document.documentElement.scrollWidth > innerWidth"), "false")
+	if dir := os.Getenv("RBHORST_SCREENSHOTS"); dir != "" {
+		check(b.t, b.Screenshot(filepath.Join(dir, filepath.Base(text)+".png")))
+	}
+}
