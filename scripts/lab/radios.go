@@ -60,15 +60,15 @@ func runWithRadios(dir, kernel string, prepare func(string) error) (status int, 
 	); err != nil {
 		return 0, err
 	}
-	tests := "/lab/tests"
+	tests := []string{"/lab/tests"}
 	for _, arg := range os.Args[1:] {
 		if name, _, _ := strings.Cut(arg, "="); name == "-test.run" || name == "-test.v" || name == "-test.short" {
-			tests += " '" + strings.ReplaceAll(arg, "'", `'\''`) + "'"
+			tests = append(tests, "'"+strings.ReplaceAll(arg, "'", `'\''`)+"'")
 		}
 	}
 	im := image{
 		// A module's parameter cannot be given in the order of loading.
-		init:    fmt.Sprintf("rmmod mac80211_hwsim; insmod /modules/*hwsim* radios=%d\n%s=/lab %s\necho \"@@ $?\"\npoweroff -f\n", Radios, radioVariable, tests),
+		init:    fmt.Sprintf("rmmod mac80211_hwsim; insmod /modules/*hwsim* radios=%d\n%s=/lab %s\necho \"@@ $?\"\npoweroff -f\n", Radios, radioVariable, strings.Join(tests, " ")),
 		modules: radioModules, programs: strings.Fields("hostapd wpa_supplicant iw ip nft ffmpeg"), files: map[string]string{},
 	}
 	entries, _ := os.ReadDir(dir) // it has just been written to

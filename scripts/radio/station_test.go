@@ -162,7 +162,7 @@ type reply struct {
 }
 
 // send connects to an address, whatever host the URL names. Without one it resolves that.
-func send(n *lab.Node, wait time.Duration, address, url, body string, headers ...string) (reply, error) {
+func send(n *lab.Node, wait time.Duration, address, url, body string) (reply, error) {
 	transport := n.Transport()
 	defer transport.CloseIdleConnections()
 	if address != "" {
@@ -175,10 +175,6 @@ func send(n *lab.Node, wait time.Duration, address, url, body string, headers ..
 		req, _ = http.NewRequestWithContext(ctx, http.MethodPost, url, strings.NewReader(body))
 		req.Header.Set("Content-Type", "application/json")
 	}
-	for _, header := range headers {
-		name, value, _ := strings.Cut(header, ": ")
-		req.Header.Add(name, value)
-	}
 	resp, err := transport.RoundTrip(req)
 	if err != nil {
 		return reply{}, err
@@ -188,9 +184,9 @@ func send(n *lab.Node, wait time.Duration, address, url, body string, headers ..
 	return reply{resp.StatusCode, resp.Header, string(text)}, err
 }
 
-func get(t *testing.T, n *lab.Node, url string, headers ...string) reply {
+func get(t *testing.T, n *lab.Node, url string) reply {
 	t.Helper()
-	r, err := send(n, patience, "", url, "", headers...)
+	r, err := send(n, patience, "", url, "")
 	check(t, err)
 	return r
 }

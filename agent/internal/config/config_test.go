@@ -104,7 +104,7 @@ func TestEveryOption(t *testing.T) {
 			Bypass:        []netip.Prefix{netip.MustParsePrefix("203.0.113.0/24")},
 		},
 		Proxy:   Proxy{Listen: []string{"127.0.0.1:3128"}, Allow: []netip.Prefix{netip.MustParsePrefix("fd00::/8")}},
-		Overlay: blank("").Overlay,
+		Overlay: blank("").Overlay, WiFi: blank("").WiFi, Guests: blank("").Guests,
 		Prefetch: prefetch.Config{
 			On: true, Window: prefetch.Window{Start: 23 * 60, End: 5*60 + 30}, Keep: 7 * 24 * time.Hour, Rate: 250_000, NightlyCap: 2 << 30, MonthlyCap: 20 << 30,
 			SocialBudget: prefetch.Budget{Bytes: 10 << 30}, OverlayBudget: prefetch.Budget{Percent: 2.5},

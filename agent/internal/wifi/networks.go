@@ -69,15 +69,15 @@ func (k *Keeper) keepNetworks(ctx context.Context) {
 
 func (k *Keeper) build(ctx context.Context, p *plan.Plan) (err error) {
 	n, marker := &k.networks, filepath.Join(k.env.StateDir, markerFile)
-	harmful, unmarked := os.ReadFile(marker)
+	harmful, _ := os.ReadFile(marker) // nil without one
 	switch {
-	case p == nil && unmarked != nil:
+	case p == nil && harmful == nil:
 		return nil
 	case p == nil:
 		return k.remove(ctx)
 	case string(harmful) == fmt.Sprint(*p):
 		return fmt.Errorf("%w: change the wifi section, or run 'rbhorst guest off' and 'rbhorst guest on' to try again", plan.ErrHarmful)
-	case unmarked != nil || len(harmful) > 0:
+	case harmful == nil || len(harmful) > 0:
 		if err := os.WriteFile(marker, nil, 0o600); err != nil {
 			return fmt.Errorf("%w: check that state_dir is writable and not full", err)
 		}

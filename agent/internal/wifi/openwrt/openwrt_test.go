@@ -32,7 +32,7 @@ type box struct {
 
 func newBox() *box {
 	b := &box{saved: map[string][]string{}, changes: map[string][]string{}, onAir: []string{"phy0-ap0"}}
-	for _, line := range strings.Fields(`
+	for line := range strings.FieldsSeq(`
 		network.lan=interface network.lan.ip6assign=60 dhcp.lan=dhcp dhcp.lan.interface=lan
 		firewall.a=zone firewall.a.name=lan firewall.b=zone firewall.b.name=wan firewall.c=zone firewall.c.name=vpn firewall.c.masq=1
 		wireless.radio0=wifi-device wireless.radio0.band=2g wireless.radio1=wifi-device wireless.radio2=wifi-device wireless.radio2.band=6g
