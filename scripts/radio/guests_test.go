@@ -41,6 +41,7 @@ func TestAnEveningWithGuests(t *testing.T) {
 		{"roam gets a device in by itself", e.roaming},
 		{"the fence holds without its rules and without the agent", e.faults},
 		{"roam gets in over OWE, until its router is no longer trusted", e.roamingOverOWE},
+		{"the networks give way to one of the household's with their addresses", e.addressesClash},
 		{"the switch takes everything away", func(t *testing.T) {
 			contains(t, e.rbhorst(t, "guest", "off"), "is off")
 			equal(t, "the router", e.routerState(t), before)
@@ -331,6 +332,13 @@ func (e *evening) roamingOverOWE(t *testing.T) {
 	e.rbhorst(t, "guest", "trust", "--undo", field(t, aside(t, e.Internet, "/tmp/friend"), "id", "guest", "trust"))
 	eventually(t, "the device is off", func() bool { return e.laptop.on(t) == "" })
 	e.laptop.leave(t)
+}
+
+func (e *evening) addressesClash(t *testing.T) {
+	check(t, e.Router.IP("addr add 192.168.247.77/24 dev wan"))
+	eventually(t, "they are gone", func() bool { return !strings.Contains(e.routerState(t), "rbh-") })
+	check(t, e.Router.IP("addr del 192.168.247.77/24 dev wan"))
+	contains(t, e.rbhorst(t, "guest", "on"), friendsSSID)
 }
 
 func (s *station) lostNothing(h *home) func(*testing.T) {

@@ -99,7 +99,7 @@ func (a *app) listGuests(ctx context.Context, agent api.Client, _ string) error 
 		return printJSON(a.out, all)
 	}
 	fmt.Fprintf(a.out, "The guests' Wi-Fi is %s.\n", describeWiFi(all.WiFi))
-	a.warnOf(all.WiFi.Problems)
+	a.warn(all.WiFi.Problems)
 	rows := [][]string{{"ID", "NAME", "BY", "UNTIL", "USED", "DEVICES", "STATE"}}
 	for _, g := range all.Guests {
 		used := units.Size(g.Used)
@@ -120,12 +120,6 @@ func (a *app) listGuests(ctx context.Context, agent api.Client, _ string) error 
 		fmt.Fprintf(a.out, "Someone who says they are %q asks to be let in. If your visitor's page shows that code: rbhorst guest approve %s\n", k.Name, k.Code)
 	}
 	return err
-}
-
-func (a *app) warnOf(problems []string) {
-	for _, problem := range problems {
-		fmt.Fprintf(a.errOut, "rbhorst: warning: %s\n", printable(problem))
-	}
 }
 
 func (a *app) minute(t time.Time) string { return t.In(a.zone).Format("2006-01-02 15:04") }
@@ -193,11 +187,10 @@ func (a *app) showGuest(ctx context.Context, agent api.Client, who string) error
 }
 
 func (a *app) printInvitation(ctx context.Context, agent api.Client, inv api.Invitation) error {
-	if status, err := agent.Status(ctx); err == nil && !status.WiFi.Up {
-		a.warnOf(append(status.WiFi.Problems, "the key works once the guests' networks are on the air"))
-	}
-	if inv.State != guest.Active {
-		a.warnOf([]string{"the key does not work now: the guest is " + explainState(inv.State)})
+	if status, err := agent.Status(ctx); inv.State != guest.Active {
+		a.warn([]string{"the key does not work, as the guest is " + explainState(inv.State) + ": 'rbhorst guest set' gives more time or data"})
+	} else if err == nil && !status.WiFi.Up {
+		a.warn(append(status.WiFi.Problems, "the key works once the guests' networks are on the air"))
 	}
 	if a.json {
 		return printJSON(a.out, inv)

@@ -51,7 +51,7 @@ reaches only the welcome page, and one on which every guest has their own key.`,
 		status, err := s.awaitWiFi(cmd.Context())
 		switch {
 		case errors.Is(err, api.ErrNotRunning):
-			a.warnOf([]string{"the agent is not running: the networks come up when you start it with " + machine.This().HowToStart()})
+			a.warn([]string{"the agent is not running: the networks come up when you start it with " + machine.This().HowToStart()})
 			status.On = true
 		case err != nil:
 			return err
@@ -108,7 +108,7 @@ func (a *app) printWiFi(status wifi.Status) error {
 	if a.json {
 		return printJSON(a.out, status)
 	}
-	a.warnOf(status.Problems)
+	a.warn(status.Problems)
 	_, err := fmt.Fprintf(a.out, "The guests' Wi-Fi is %s.\n", describeWiFi(status))
 	return err
 }

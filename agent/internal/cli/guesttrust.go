@@ -99,7 +99,7 @@ func (a *app) printTrust(s *settings) error {
 		}{own, append([]string{}, s.Guests.Feeds...), routers})
 	}
 	if !s.WiFi.On {
-		a.warnOf([]string{"nobody gets in here until you run 'rbhorst guest on'"})
+		a.warn([]string{"nobody gets in here until you run 'rbhorst guest on'"})
 	}
 	return a.printTable([][]string{
 		{"Friends of your accounts", listOr(s.Guests.Feeds, "none")},

@@ -112,27 +112,20 @@ func (a *app) roam(ctx context.Context, r *roam.Roamer, once bool) error {
 	if once {
 		stop, err := r.Once(ctx)
 		if err != nil {
-			return plainError{err}
+			return printableError{err}
 		}
 		return a.printStop(stop)
 	}
 	fmt.Fprintf(a.errOut, "Looking for friends' networks whenever %s is on none.\n", r.Supplicant.Device)
 	r.Run(ctx, func(stop roam.Stop, err error) {
 		if err != nil {
-			a.warnOf([]string{err.Error()})
+			a.warn([]string{err.Error()})
 		} else {
 			_ = a.printStop(stop) // nobody may be reading
 		}
 	})
 	return nil
 }
-
-// A plainError quotes another router, and so must not steer the terminal.
-type plainError struct{ error }
-
-func (e plainError) Error() string { return printable(e.error.Error()) }
-
-func (e plainError) Unwrap() error { return e.error }
 
 func (a *app) printStop(stop roam.Stop) (err error) {
 	switch {

@@ -185,6 +185,9 @@ func (d *Desk) admit(g Guest, terms Terms) (*Guest, error) {
 	case now.Before(d.env.Built):
 		return nil, errNoClock
 	}
+	if isNumber(g.Name) { // or it could pass for another's ID
+		g.Name = "guest named " + g.Name
+	}
 	g.begin(terms, now)
 	return d.book.add(g, now)
 }
@@ -219,7 +222,7 @@ func (d *Desk) welcome(proven Guest) (Guest, error) {
 			return nil, errNoClock
 		}
 		g.Name = proven.Name
-		g.begin(d.config.Terms, d.env.Now())
+		g.begin(g.terms(), d.env.Now())
 		return g, nil
 	})
 }

@@ -92,6 +92,9 @@ func (g *Guest) begin(t Terms, now time.Time) {
 	g.Key = cmp.Or(g.Key, strings.ToLower(randomGroups(4)))
 }
 
+// terms returns those of the guest's last stay, which the owner may have set for them alone.
+func (g *Guest) terms() Terms { return Terms{g.Expires.Sub(g.Since), g.Devices, g.Rate, g.Quota} }
+
 // stateAt is the guest's state under a configuration. built is a time that has surely passed.
 func (g *Guest) stateAt(now, built time.Time, config Config) State {
 	trusted := g.Voucher == "" || g.Way != ByPass && slices.Contains(config.Feeds, g.Voucher) ||
@@ -125,6 +128,8 @@ func randomGroups(n int) string {
 	}
 	return string(text)
 }
+
+func isNumber(name string) bool { return name != "" && strings.Trim(name, "0123456789") == "" }
 
 // cleanName makes what a stranger has typed fit to keep and to print.
 func cleanName(name string) string {

@@ -67,12 +67,16 @@ func (d *Desk) Find(who string) (Guest, error) {
 // Invite makes a guest to whom the owner will give the key.
 func (d *Desk) Invite(name string, limits Limits) (Guest, error) {
 	return d.change(func() (*Guest, error) {
-		if g, _ := d.book.find(name); g != nil && g.State == Active && strings.EqualFold(g.Name, cleanName(name)) {
+		name = cleanName(name)
+		namesake := func(g Guest) bool { return strings.EqualFold(g.Name, name) }
+		if g := d.book.where(func(g Guest) bool { return namesake(g) && g.State == Active }); g != nil {
 			return nil, fmt.Errorf("%s is a guest already: 'rbhorst guest show %d' prints their key, or choose another name", g.Name, g.ID)
+		} else if isNumber(name) {
+			return nil, errors.New("a number would be taken for a guest's ID: give the name a letter too")
 		}
 		// A former guest of that name is in the way of finding this one.
-		d.book.Guests = slices.DeleteFunc(d.book.Guests, func(g Guest) bool { return g.Person == "" && strings.EqualFold(g.Name, cleanName(name)) })
-		return d.admitWithin(Guest{Name: cleanName(name), Way: Invited}, limits)
+		d.book.Guests = slices.DeleteFunc(d.book.Guests, func(g Guest) bool { return namesake(g) && g.Person == "" })
+		return d.admitWithin(Guest{Name: name, Way: Invited}, limits)
 	})
 }
 
@@ -134,7 +138,7 @@ func (d *Desk) Amend(who string, limits Limits) (Guest, error) {
 		case limits.StaySeconds != nil && now.Before(d.env.Built):
 			return nil, errNoClock
 		case limits.StaySeconds != nil && (g.State != Active || g.Since.After(now)):
-			g.begin(Terms{Devices: g.Devices, Rate: g.Rate, Quota: g.Quota}, now)
+			g.begin(g.terms(), now)
 		}
 		if err := limits.applyTo(g, d.env.Now()); err != nil {
 			return nil, err

@@ -36,6 +36,16 @@ func TestACodeIsForOneDeviceOnceAndBriefly(t *testing.T) {
 	})
 }
 
+func TestAnInviteDisplacesNoGuest(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.ok(r.Approve(r.begin(Approved).Code, Limits{}))
+		r.ok(r.Approve(r.begin(Approved).Code, Limits{}))
+		fails[Guest](t, "a guest already")(r.Invite("visitor", Limits{}))
+		fails[Guest](t, "give the name a letter")(r.Invite("1", Limits{}))
+		r.expectActive("Visitor", "Visitor")
+	})
+}
+
 func TestAKeyThatIsRevokedBeforeItIsCollectedIsNotShown(t *testing.T) {
 	inRig(t, func(r *rig) {
 		v := r.prove("ann")
@@ -100,8 +110,9 @@ func TestAFriendWhoProvesItAgainKeepsKeyAndQuota(t *testing.T) {
 		r.wait(r.config.Recheck)
 		r.expect(r.prove("ann"), Refused, "all the data")
 
+		r.ok(r.Amend("ann", Limits{Rate: new(int64(50_000))}))
 		r.set(func() { r.skew = r.config.Stay })
-		if next := r.expect(r.prove("ann"), Admitted, "").Guest; next.Key != first.Key || next.Used != 0 {
+		if next := r.expect(r.prove("ann"), Admitted, "").Guest; next.Key != first.Key || next.Used != 0 || next.Rate != 50_000 {
 			t.Errorf("her next stay is %+v", next)
 		}
 		r.ok(r.Revoke("ann"))

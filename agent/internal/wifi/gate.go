@@ -134,7 +134,7 @@ func (g *gate) keep(keys []Key) error {
 	case err != nil:
 		o.problem = err.Error()
 	case g.points != nil && time.Since(g.seenUp) > comingUp:
-		o.problem = "the guests' networks are not on the air: check that the radios are on, and see hostapd's log"
+		o.problem = "hostapd has not started the guests' networks: check that the radios are on, and see its log"
 	}
 	if before := g.last.Swap(o); o.up && (before == nil || !before.up) {
 		g.env.Log.Info("the guests' Wi-Fi is up", "welcome", g.plan.Welcome.SSID, "friends", g.plan.Friends.SSID)

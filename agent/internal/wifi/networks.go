@@ -1,6 +1,7 @@
 package wifi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,7 +52,7 @@ func (k *Keeper) keepNetworks(ctx context.Context) {
 			return
 		case <-k.changed:
 		case <-tick.C:
-			if !failed && (k.networks.made == nil || allOnAir(k.networks.points)) {
+			if n := &k.networks; !failed && (n.made == nil || allOnAir(n.points) && checkSubnets(*n.made, k.env.Devices()) == nil) {
 				continue
 			}
 		}
@@ -70,20 +71,22 @@ func (k *Keeper) keepNetworks(ctx context.Context) {
 func (k *Keeper) build(ctx context.Context, p *plan.Plan) (err error) {
 	n, marker := &k.networks, filepath.Join(k.env.StateDir, markerFile)
 	harmful, _ := os.ReadFile(marker) // nil without one
-	switch {
-	case p == nil && harmful == nil:
-		return nil
-	case p == nil:
-		return k.remove(ctx)
+	var overlap error
+	if p != nil {
+		overlap = checkSubnets(*p, k.env.Devices())
+	}
+	switch unwanted := p == nil || overlap != nil; {
+	case unwanted && harmful == nil:
+		return overlap
+	case unwanted:
+		return errors.Join(overlap, k.remove(ctx))
 	case string(harmful) == fmt.Sprint(*p):
-		return fmt.Errorf("%w: change the wifi section, or run 'rbhorst guest off' and 'rbhorst guest on' to try again", plan.ErrHarmful)
+		advice := fmt.Errorf("%w: change the wifi section, or run 'rbhorst guest off' and 'rbhorst guest on' to try again", plan.ErrHarmful)
+		return cmp.Or(n.router.Remove(ctx), advice) // in case that has failed before
 	case harmful == nil || len(harmful) > 0:
 		if err := os.WriteFile(marker, nil, 0o600); err != nil {
 			return fmt.Errorf("%w: check that state_dir is writable and not full", err)
 		}
-	}
-	if err := checkSubnets(*p, k.env.Devices()); err != nil {
-		return err
 	}
 	// The fence is up before anyone can join.
 	if err := k.gate.open(p, n.points); err != nil {
@@ -138,7 +141,7 @@ func (k *Keeper) stop(ctx context.Context) {
 	}
 }
 
-// serveDHCP serves what the router's own server does not, or with nil stops.
+// serveDHCP gives the guests their addresses, or with nil stops.
 func (k *Keeper) serveDHCP(ctx context.Context, p *plan.Plan) {
 	n := &k.networks
 	if n.stopDHCP != nil {
@@ -151,11 +154,8 @@ func (k *Keeper) serveDHCP(ctx context.Context, p *plan.Plan) {
 	var serving sync.WaitGroup
 	n.stopDHCP = func() { cancel(); serving.Wait() }
 	for _, side := range p.Networks() {
-		if side.Side == plan.Friends && k.env.Machine.IsOpenWrt() {
-			continue
-		}
 		serving.Go(func() { dhcp.Serve(ctx, side.Bridge(), side.Address) })
-		if side.Address6.IsValid() {
+		if side.Address6.IsValid() && !k.env.Machine.IsOpenWrt() { // there it is odhcpd's job
 			serving.Go(func() { dhcp.Advertise(ctx, side.Bridge(), side.Address6) })
 		}
 	}

@@ -113,7 +113,7 @@ func NewKeeper(env Environment) *Keeper {
 	k := &Keeper{env: env, changed: make(chan struct{}, 1)}
 	k.networks.router = linux.Router{}
 	if env.Machine.IsOpenWrt() {
-		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: onAir}
+		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: onAir, StateDir: env.StateDir}
 	}
 	k.gate.env, k.gate.wake = env, make(chan struct{}, 1)
 	return k

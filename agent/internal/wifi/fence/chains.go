@@ -103,7 +103,7 @@ func (l Layout) toRouter() []nft.Chain {
 
 	// No router advertisement and no redirect: either would let a guest route the household.
 	allowed := append([]nft.Rule{
-		icmp6(routerSolicitation), icmp6(neighbourSolicitation), icmp6(neighbourAdvertisement), rule(nft.From(plan.Friends.Bridge()), nft.ToPort(udp, 67)),
+		icmp6(routerSolicitation), icmp6(neighbourSolicitation), icmp6(neighbourAdvertisement),
 	}, page...)
 	for _, forFriends := range append(dns, nft.Carrying(unix.IPPROTO_ICMP, 0, echo), icmp6(echo6)) {
 		allowed = append(allowed, rule(admitted(), forFriends))

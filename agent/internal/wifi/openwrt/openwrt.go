@@ -10,24 +10,18 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/uci"
 	"rbhorst/agent/internal/wifi/plan"
 )
 
-const (
-	// A reload has taken effect by then, and a radio that had to restart has checked for radar.
-	settleTime  = 10 * time.Second
-	restartTime = 2 * time.Minute
-)
-
 // A Router is an OpenWrt one.
 type Router struct {
 	Machine machine.Machine
 	// OnAir returns the devices that are access points and are sending.
-	OnAir func() []string
+	OnAir    func() []string
+	StateDir string
 
 	unapplied []string // configs that are saved, and not yet reloaded
 }
@@ -50,14 +44,19 @@ func (r *Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, er
 	if err := errors.Join(firewallErr, wirelessErr); err != nil {
 		return nil, err
 	}
-	household := slices.DeleteFunc(r.OnAir(), plan.IsOurs)
-	changed, err := r.write(ctx, configs(), present, sections{"firewall": firewall, "dhcp": dhcpSections(), "network": networkSections(p), "wireless": wireless})
+	wanted := sections{"firewall": firewall, "dhcp": dhcpSections(), "network": networkSections(p), "wireless": wireless}
+	order, err := r.differing(ctx, configs(), present, wanted)
+	if err == nil && len(order) > 0 {
+		err = r.beginTrial()
+	}
+	if err == nil {
+		err = r.write(ctx, order, present, wanted)
+	}
+	if err == nil {
+		err = r.judgeTrial(ctx)
+	}
 	if err != nil {
 		return nil, err
-	}
-	if changed && !r.survives(ctx, household) {
-		harm := fmt.Errorf("%w: see 'logread -e hostapd', and leave out the radio that cannot with 'list radio'", plan.ErrHarmful)
-		return nil, errors.Join(harm, r.Remove(ctx))
 	}
 	return points, nil
 }
@@ -70,25 +69,13 @@ func (r *Router) Remove(ctx context.Context) error {
 	}
 	order := configs()
 	slices.Reverse(order)
-	_, err = r.write(ctx, order, present, nil)
-	return err
-}
-
-// survives reports whether the household's access points are still on the air. One network
-// more than a radio can have, or one that this hostapd cannot parse, stops them all.
-func (r *Router) survives(ctx context.Context, household []string) bool {
-	for began := time.Now(); household != nil && time.Since(began) < restartTime; {
-		select {
-		case <-ctx.Done():
-			return true
-		case <-time.After(time.Second):
-		}
-		onAir := r.OnAir()
-		if time.Since(began) >= settleTime && !slices.ContainsFunc(household, func(d string) bool { return !slices.Contains(onAir, d) }) {
-			return true
-		}
+	if order, err = r.differing(ctx, order, present, nil); err == nil {
+		err = r.write(ctx, order, present, nil)
 	}
-	return household == nil
+	if err != nil {
+		return err
+	}
+	return r.endTrial()
 }
 
 func (r *Router) read(ctx context.Context) (map[string]*uci.File, error) {
@@ -119,28 +106,35 @@ func onlyOurs(changes, config string) bool {
 	})
 }
 
-// write reports whether anything had to change.
-func (r *Router) write(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) (changed bool, err error) {
+// differing returns the configs that must change.
+func (r *Router) differing(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) ([]string, error) {
 	order = slices.DeleteFunc(order, func(config string) bool { return describe(ours(present[config])) == describe(wanted[config]) })
-	for _, config := range order {
+	affected := order
+	if slices.Contains(order, "network") || slices.Contains(order, "wireless") { // one reload takes in both, saved or not
+		affected = append(slices.Clip(order), "network", "wireless")
+	}
+	for _, config := range affected {
 		if unsaved, _ := r.Machine.Run(ctx, "uci", "changes", config); unsaved != "" {
-			return false, fmt.Errorf("%s has unsaved changes, which rbhorst would save with its own: run 'uci commit %[1]s' or 'uci revert %[1]s'", config)
+			return nil, fmt.Errorf("%s has unsaved changes, which rbhorst would apply with its own: run 'uci commit %[1]s' or 'uci revert %[1]s'", config)
 		}
 	}
+	return order, nil
+}
+
+func (r *Router) write(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) error {
 	ctx = context.WithoutCancel(ctx) // a section that is saved must also be applied
 	for _, config := range order {
 		if err := r.replace(ctx, config, ours(present[config]), wanted[config]); err != nil {
-			return false, errors.Join(err, r.uci(ctx, "revert", config))
+			return errors.Join(err, r.uci(ctx, "revert", config))
 		}
 		r.unapplied = append(r.unapplied, config)
 	}
-	changed = len(r.unapplied) > 0
 	for ; len(r.unapplied) > 0; r.unapplied = r.unapplied[1:] {
 		if err := r.reload(ctx, r.unapplied[0], r.unapplied[1:]); err != nil {
-			return false, err
+			return err
 		}
 	}
-	return changed, nil
+	return nil
 }
 
 func (r *Router) replace(ctx context.Context, config string, old, wanted []uci.NewSection) error {

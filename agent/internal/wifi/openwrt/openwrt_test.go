@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/wifi/plan"
@@ -30,20 +31,20 @@ type box struct {
 	onAir         []string
 }
 
-func newBox() *box {
+func newBox(t *testing.T) *box {
 	b := &box{saved: map[string][]string{}, changes: map[string][]string{}, onAir: []string{"phy0-ap0"}}
 	for line := range strings.FieldsSeq(`
 		network.lan=interface network.lan.ip6assign=60 dhcp.lan=dhcp dhcp.lan.interface=lan
 		firewall.a=zone firewall.a.name=lan firewall.b=zone firewall.b.name=wan firewall.c=zone firewall.c.name=vpn firewall.c.masq=1
 		wireless.radio0=wifi-device wireless.radio0.band=2g wireless.radio1=wifi-device wireless.radio2=wifi-device wireless.radio2.band=6g
-		wireless.a=wifi-iface wireless.a.device=radio0 wireless.a.mode=ap wireless.a.ssid=Home wireless.a.key=secret
+		wireless.a=wifi-iface wireless.a.device=radio2 wireless.a.device=radio0 wireless.a.mode=ap wireless.a.ssid=Home wireless.a.key=secret
 		wireless.b=wifi-iface wireless.b.device=radio1 wireless.b.mode=ap wireless.b.disabled=1
 		wireless.c=wifi-iface wireless.c.device=radio2 wireless.c.mode=ap`) {
 		config, _, _ := strings.Cut(line, ".")
 		b.saved[config] = append(b.saved[config], line)
 	}
 	b.staged = maps.Clone(b.saved)
-	b.router = &Router{Machine: machine.Machine{Run: b.run}, OnAir: func() []string { return slices.Clone(b.onAir) }}
+	b.router = &Router{StateDir: t.TempDir(), Machine: machine.Machine{Run: b.run}, OnAir: func() []string { return slices.Clone(b.onAir) }}
 	return b
 }
 
@@ -119,7 +120,7 @@ func golden(t *testing.T, name, got string) {
 
 func TestAppliedTwiceAndUndone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := newBox()
+		b := newBox(t)
 		before := fmt.Sprint(b.saved)
 		for _, want := range []string{"apply.txt", ""} {
 			points, err := b.router.Apply(t.Context(), thePlan())
@@ -135,6 +136,11 @@ func TestAppliedTwiceAndUndone(t *testing.T) {
 
 		p := thePlan()
 		p.OWE = true
+		b.changes["network"] = []string{"network.lan.ipaddr='10.9.9.1'"}
+		if _, err := b.router.Apply(t.Context(), p); err == nil || b.calls != nil {
+			t.Errorf("with an unsaved address it makes %q", b.calls)
+		}
+		b.changes["network"] = nil
 		b.router.Apply(t.Context(), p)
 		if calls := b.take(); !strings.Contains(calls, "encryption=owe") || !strings.HasSuffix(calls, "uci commit wireless\nwifi reload\n") || strings.Count(calls, "commit") != 1 {
 			t.Errorf("for OWE:\n%s", calls)
@@ -150,9 +156,15 @@ func TestAppliedTwiceAndUndone(t *testing.T) {
 
 func TestNetworksThatStopTheHouseholdsAreTakenAway(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := newBox()
+		b := newBox(t)
 		before := fmt.Sprint(b.saved)
 		b.fragile = true
+		// The owner does not wait, and pulls the plug.
+		impatient, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+		defer cancel()
+		if _, err := b.router.Apply(impatient, thePlan()); err == nil || b.onAir != nil {
+			t.Fatalf("got %v, with %q on the air", err, b.onAir)
+		}
 		if _, err := b.router.Apply(t.Context(), thePlan()); !errors.Is(err, plan.ErrHarmful) || b.onAir == nil || fmt.Sprint(b.saved) != before {
 			t.Errorf("got %v, with %q on the air", err, b.onAir)
 		}
@@ -166,7 +178,7 @@ func TestWhatCannotWorkChangesNothing(t *testing.T) {
 		`"Home" is already`:            func(_ *box, p *plan.Plan) { p.Welcome.SSID = "Home" },
 		"wireless has unsaved changes": func(b *box, _ *plan.Plan) { b.changes["wireless"] = []string{"wireless.a.ssid='Half'"} },
 	} {
-		b, p := newBox(), thePlan()
+		b, p := newBox(t), thePlan()
 		prepare(b, &p)
 		if _, err := b.router.Apply(t.Context(), p); err == nil || !strings.Contains(err.Error(), want) || b.calls != nil {
 			t.Errorf("got %v after %q, want %q", err, b.calls, want)
@@ -176,10 +188,10 @@ func TestWhatCannotWorkChangesNothing(t *testing.T) {
 
 func TestARunThatFailsOrIsKilledIsMadeGoodByTheNext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		whole := newBox()
+		whole := newBox(t)
 		whole.router.Apply(t.Context(), thePlan())
 		for _, call := range whole.calls {
-			b := newBox()
+			b := newBox(t)
 			b.failing = call
 			if _, err := b.router.Apply(t.Context(), thePlan()); err == nil {
 				t.Fatalf("%s fails unnoticed", call)

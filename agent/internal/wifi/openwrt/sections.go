@@ -47,13 +47,12 @@ func networkSections(p plan.Plan) (sections []uci.NewSection) {
 	return sections
 }
 
-// dhcpSections leave the strangers to the agent: dnsmasq would put the names that they
+// dhcpSections leave IPv4 to the agent: dnsmasq would put the names that guests' devices
 // claim into the household's DNS.
 func dhcpSections() []uci.NewSection {
 	return []uci.NewSection{
 		section("dhcp", string(plan.Welcome), set("interface", interfaceOf(plan.Welcome)), set("ignore", "1")),
-		section("dhcp", string(plan.Friends), set("interface", interfaceOf(plan.Friends)), set("start", "10"), set("limit", "100"),
-			set("leasetime", "2h"), set("dhcpv4", "server"), set("ra", "server"), list("ra_flags", "none")),
+		section("dhcp", string(plan.Friends), set("interface", interfaceOf(plan.Friends)), set("dhcpv4", "disabled"), set("ra", "server"), list("ra_flags", "none")),
 	}
 }
 
@@ -74,7 +73,6 @@ func firewallSections(p plan.Plan, firewall *uci.File) (sections []uci.NewSectio
 	}
 	allow(plan.Welcome, "agent", list("proto", "tcp", "udp"), ports(p.Ports.Page, p.Ports.Pass))
 	allow(plan.Friends, "agent", list("proto", "tcp", "udp"), ports(p.Ports.Page, p.Ports.DNS, p.Ports.Intercept))
-	allow(plan.Friends, "dhcp", set("family", "ipv4"), list("proto", "udp"), ports(67))
 
 	// The WAN may be the LAN of the ISP's box.
 	sections = append(sections, section("rule", "friends_private", set("name", prefix+"friends_private"),
@@ -98,7 +96,7 @@ func wirelessSections(p plan.Plan, wireless *uci.File) (sections []uci.NewSectio
 	for i, radio := range radios {
 		for _, n := range p.Networks() {
 			options := []uci.Change{
-				set("device", radio), set("mode", "ap"), set("ifname", n.Device(i)), set("network", interfaceOf(n.Side)), set("ssid", n.SSID),
+				set("device", radio.Name), set("mode", "ap"), set("ifname", n.Device(i)), set("network", interfaceOf(n.Side)), set("ssid", n.SSID),
 				set("isolate", "1"), set("bridge_isolate", "1"), set("maxassoc", plan.MaxStations),
 			}
 			beacon := list("hostapd_bss_options", "vendor_elements="+plan.Beacon(p.Router))
@@ -111,7 +109,9 @@ func wirelessSections(p plan.Plan, wireless *uci.File) (sections []uci.NewSectio
 				options = append(options, set("encryption", "none"), beacon)
 			}
 			sections = append(sections, section("wifi-iface", fmt.Sprint(n.Side, i), options...))
-			points = append(points, plan.AccessPoint{Side: n.Side, Device: n.Device(i)})
+			if !isOn(radio.Text("disabled")) { // its sections stay, or a nightly switch would write the flash
+				points = append(points, plan.AccessPoint{Side: n.Side, Device: n.Device(i)})
+			}
 		}
 	}
 	return sections, points, err
@@ -119,18 +119,20 @@ func wirelessSections(p plan.Plan, wireless *uci.File) (sections []uci.NewSectio
 
 // chooseRadios returns those with an access point of the household's. Ours then come after
 // it, and can go again without a restart of the radio.
-func chooseRadios(p plan.Plan, wireless *uci.File) (radios []string, err error) {
+func chooseRadios(p plan.Plan, wireless *uci.File) (radios []*uci.Section, err error) {
 	used := map[string]bool{}
 	for _, s := range wireless.Sections {
 		if s.Type == "wifi-iface" && !isOurs(s) {
 			err = cmp.Or(err, p.CheckSSID(s.Text("ssid")))
-			used[s.Text("device")] = used[s.Text("device")] || s.Text("mode") == "ap" && !isOn(s.Text("disabled"))
+			for radio := range strings.FieldsSeq(s.Text("device")) { // Wi-Fi 7 has several
+				used[radio] = used[radio] || s.Text("mode") == "ap" && !isOn(s.Text("disabled"))
+			}
 		}
 	}
 	for _, s := range wireless.Sections {
 		band := s.Text("band") // the others allow neither open networks nor WPA2
 		if s.Type == "wifi-device" && used[s.Name] && band != "6g" && band != "60g" && (p.Radios == nil || slices.Contains(p.Radios, s.Name)) {
-			radios = append(radios, s.Name)
+			radios = append(radios, s)
 		}
 	}
 	if radios == nil {
