@@ -7,9 +7,9 @@ export PATH := $(CURDIR)/.tools/go/bin:$(PATH):/usr/local/go/bin:/usr/sbin:/sbin
 # Through env, because make itself looks programs up on the PATH it started with.
 GO := env go
 LINTER := .tools/golangci-lint
-NODE_TOOLS := scripts/luci/node_modules/.bin
+NODE_TOOLS := scripts/js/node_modules/.bin
 
-.PHONY: build run test test-wifi test-32 test-all install packages modules demo bench lint clean help
+.PHONY: build run test test-wifi test-32 test-all install packages modules demo screenshot bench lint clean help
 
 build: ## Build bin/rbhorst (the default)
 	@scripts/deps.sh go
@@ -21,7 +21,7 @@ run: build ## Start the agent; with no configuration it is a proxy and needs no 
 test: ## Run the tests with the race detector, the large ones at a tenth of their size
 	@scripts/deps.sh test
 	$(GO) test -race -short -p 1 -count=1 -timeout 25m ./...
-	node --test scripts/luci/view.test.js
+	node --test scripts/js/view.test.js
 
 test-wifi: ## Run only the tests of the guests' Wi-Fi, with real hostapd on virtual radios under QEMU
 	@scripts/deps.sh test
@@ -34,7 +34,7 @@ test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
 test-all: test-32 ## Run the tests at full size
 	@scripts/deps.sh test
 	$(GO) test -race -p 1 -count=1 -timeout 2h ./...
-	node --test scripts/luci/view.test.js
+	node --test scripts/js/view.test.js
 
 install: build ## Install the binary, its systemd unit and its completions under PREFIX
 	install -D -m 755 bin/rbhorst '$(DESTDIR)$(PREFIX)/bin/rbhorst'
@@ -56,6 +56,10 @@ demo: ## Play a video in two homes made of network namespaces
 	@scripts/deps.sh demo
 	@$(GO) run ./scripts/demo
 
+screenshot: ## Photograph the page for the README, in Chromium
+	@scripts/deps.sh test
+	@$(GO) run ./scripts/screenshot
+
 bench: ## Measure speed, memory and recovery in the lab
 	@scripts/deps.sh bench
 	@$(GO) run ./scripts/bench
@@ -66,19 +70,20 @@ lint: $(LINTER) $(NODE_TOOLS) ## Run golangci-lint, go vet, shellcheck, eslint a
 	$(GO) vet ./...
 	$(GO) mod tidy -diff
 	shellcheck .ci/run scripts/*.sh scripts/packager/testdata/*.sh $$(grep -rlE '^#(!/bin/sh| shellcheck)' openwrt)
-	$(NODE_TOOLS)/eslint -c scripts/luci/eslint.config.js agent openwrt scripts/luci
-	$(NODE_TOOLS)/tsc -p scripts/luci
+	$(NODE_TOOLS)/eslint -c scripts/js/eslint.config.js agent openwrt scripts/js
+	$(NODE_TOOLS)/tsc -p scripts/js
+	$(NODE_TOOLS)/tsc -p scripts/js/tsconfig.luci.json
 
-$(NODE_TOOLS): scripts/luci/package-lock.json
+$(NODE_TOOLS): scripts/js/package-lock.json
 	@scripts/deps.sh lint
-	npm ci --prefix scripts/luci --no-audit --no-fund
+	npm ci --prefix scripts/js --no-audit --no-fund
 
 $(LINTER): scripts/lint/go.mod scripts/lint/go.sum
 	@scripts/deps.sh go
 	$(GO) build -C scripts/lint -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
 clean: ## Remove what was built and downloaded
-	rm -rf bin dist .tools scripts/luci/node_modules
+	rm -rf bin dist .tools scripts/js/node_modules
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile

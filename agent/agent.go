@@ -1,6 +1,6 @@
 // Package agent is the running router: it wires the cache to the network, the
-// firewall, the neighbours, the feeds, the guests and the control socket. Any number of agents
-// can run in one process.
+// firewall, the neighbours, the feeds, the guests, the page and the control socket.
+// Any number of agents can run in one process.
 package agent
 
 import (
@@ -16,14 +16,19 @@ import (
 	"sync/atomic"
 	"time"
 
+	"rbhorst/agent/internal/access"
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/clock"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/library"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/proxy"
+	"rbhorst/agent/internal/usage"
+	"rbhorst/agent/internal/web"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -35,10 +40,10 @@ type Options struct {
 	Built      time.Time // a clock before this has not been set
 	Log        *slog.Logger
 
-	// Reload makes the agent read its configuration again with each value.
-	Reload <-chan os.Signal
-	// Ready, if set, is called once the agent serves, with its proxy's addresses.
-	Ready func(proxy []string)
+	// Reloads makes the agent read its configuration again with each value.
+	Reloads <-chan os.Signal
+	// Ready, if set, is called once the agent serves, with its proxy's addresses and its page's URLs.
+	Ready func(proxy, page []string)
 }
 
 type agent struct {
@@ -49,6 +54,9 @@ type agent struct {
 	overlay   *overlay.Overlay
 	prefetch  *prefetch.Controller
 	guests    *guests
+	library   *library.Library
+	https     *https.Interceptor
+	web       *web.Server
 	dialer    *origin.Dialer
 	server    *proxy.Server
 	keeper    *intercept.Keeper
@@ -100,9 +108,11 @@ func Run(ctx context.Context, options Options) (err error) {
 	})
 	defer a.overlay.Close()
 
+	zone := func() *time.Location { return clock.Zone(os.Getenv("TZ"), os.DirFS("/")) }
+	a.library = library.New(a.cache, time.Now)
 	a.prefetch = prefetch.New(prefetch.Environment{
 		Cache: a.fetcher(), Neighbourhood: a.overlay, Open: a.openFeed, Now: time.Now, Built: a.Built, Log: a.Log,
-		Zone: func() *time.Location { return clock.Zone(os.Getenv("TZ"), os.DirFS("/")) },
+		Zone: zone, Fetched: a.shelve,
 		Delivered: func() int64 {
 			counters := a.cache.Counters() // for clients of the proxy, which may be on the router itself
 			return site.Delivered() + counters.Delivered() - counters.FromCache
@@ -112,11 +122,25 @@ func Run(ctx context.Context, options Options) (err error) {
 	a.guests = a.newGuests(devices)
 	defer func() { err = errors.Join(err, a.guests.close()) }()
 
+	a.https = https.New(https.Environment{
+		StateDir: first.StateDir, Cache: a.cache, Dialer: a.dialer, MACOf: network.MACOf, Now: time.Now, Built: a.Built, Log: a.Log,
+	})
 	a.server = &proxy.Server{
-		Cache: a.cache, Dialer: a.dialer, Log: a.Log, Allowed: a.allowed,
+		Cache: a.cache, HTTPS: a.https, Dialer: a.dialer, Log: a.Log, Allowed: a.allowed,
 		Own:    func(addr netip.Addr) bool { return devices.Snapshot().Own(addr) },
 		Guests: func(addr netip.Addr) bool { return a.guests.sideOf(addr) != "" },
 	}
+
+	owner := &api.Server{
+		Agent: a, Version: a.Version, Built: a.Built, Cache: a.cache, Neighbours: a.overlay, Prefetch: a.prefetch, Desk: a.guests.desk,
+		Library: a.library, HTTPS: a.https, Gate: access.NewGate(first.StateDir),
+		Usage: usage.New(usage.Environment{
+			Counters: a.cache.Counters, Delivered: site.Delivered, Folder: a.cache.Folder, Built: a.Built,
+			Now: func() time.Time { return time.Now().In(zone()) },
+		}),
+	}
+	a.web = web.New(web.Environment{API: owner, Devices: devices.Snapshot, Log: a.Log})
+	defer a.web.Close()
 
 	var keeping sync.WaitGroup
 	a.keeper = intercept.NewKeeper(devices, a.server.Busy, a.Log)
@@ -133,19 +157,21 @@ func Run(ctx context.Context, options Options) (err error) {
 
 	defer inBackground(ctx, a.prefetch.Run)()
 	defer inBackground(ctx, a.guests.desk.Run)()
+	defer inBackground(ctx, a.https.Run)()
+	defer inBackground(ctx, owner.Usage.Run)()
 
-	commands := &http.Server{Handler: api.Handler(a, a.overlay, a.prefetch, a.guests.desk), ReadHeaderTimeout: time.Minute}
+	commands := &http.Server{Handler: owner.OnSocket(), ReadHeaderTimeout: time.Minute}
 	go func() { _ = commands.Serve(control) }() // it ends only by Close
 	defer commands.Close()
 
 	if a.Ready != nil {
-		a.Ready(a.listeners.proxyAddresses())
+		a.Ready(a.listeners.addresses(proxying), a.web.Status(a.listeners.addresses(showing)).URLs)
 	}
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-a.Reload:
+		case <-a.Reloads:
 			_ = a.reload(serving) // it is logged, and shows in the status
 		case result := <-a.reloads:
 			result <- a.reload(serving)

@@ -7,8 +7,9 @@ import (
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/wifi/plan"
-	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 // Status implements [api.Agent].
@@ -17,8 +18,9 @@ func (a *agent) Status() api.Status {
 	s := api.Status{
 		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
 		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
-		Intercept: a.keeper.Status(), Overlay: a.overlay.Status(), Proxy: a.listeners.proxyAddresses(), Connections: a.server.Connections(),
-		Prefetch: a.prefetch.Status(), WiFi: a.WiFi(), Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
+		Intercept: a.keeper.Status(), Overlay: a.overlay.Status(), Proxy: a.listeners.addresses(proxying), Connections: a.server.Connections(),
+		Prefetch: a.prefetch.Status(), WiFi: a.WiFi(), HTTPS: a.https.Status(), Web: a.web.Status(a.listeners.addresses(showing)),
+		Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
 	}
 	if refusal := a.refusal.Load(); refusal != nil {
 		s.ReloadError = (*refusal).Error()
@@ -32,12 +34,12 @@ func (a *agent) Status() api.Status {
 			s.Problems = append(s.Problems, d.Name+": "+d.Problem)
 		}
 	}
-	s.Problems = append(s.Problems, s.WiFi.Problems...)
+	s.Problems = append(append(s.Problems, s.WiFi.Problems...), s.HTTPS.Problems...)
 	return s
 }
 
-// ReloadNow implements [api.Agent].
-func (a *agent) ReloadNow(ctx context.Context) error {
+// Reload implements [manage.Agent].
+func (a *agent) Reload(ctx context.Context) error {
 	result := make(chan error, 1)
 	select {
 	case a.reloads <- result:
@@ -47,13 +49,19 @@ func (a *agent) ReloadNow(ctx context.Context) error {
 	}
 }
 
-// Fetch implements [api.Agent]. Whoever can open the socket is on the router, and
-// so may reach any address.
-func (a *agent) Fetch(ctx context.Context, req api.FetchRequest, progress func(stored, size int64)) (cache.Title, error) {
-	return a.fetcher().Fetch(ctx, cache.Job{URL: req.URL, Pin: req.Pin, Local: true, Taste: a.prefetch.Taste(), Progress: progress})
+// Config implements [api.Agent].
+func (a *agent) Config() *config.Config { return a.config.Load() }
+
+// Membership implements [manage.Agent].
+func (a *agent) Membership(context.Context) (overlay.Status, error) { return a.overlay.Status(), nil }
+
+// Entrances implements [manage.Agent].
+func (a *agent) Entrances(context.Context) (e manage.Entrances, _ error) {
+	e.Own, e.Others = a.overlay.Entrances()
+	return e, nil
 }
 
-// Each implements [api.Agent].
-func (a *agent) Each(ctx context.Context, selection cache.Selection, action cache.Action, report func(cache.Title, []int) error) error {
-	return a.cache.Each(ctx, selection, action, report)
+// Identify implements [manage.Agent].
+func (a *agent) Identify(_ context.Context, who string) (overlay.Peer, error) {
+	return a.overlay.Identify(who)
 }

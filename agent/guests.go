@@ -117,15 +117,6 @@ func (g *guests) close() error {
 	return g.desk.Close()
 }
 
-// interception adds the friends' network to the household's, if that is intercepted.
-func interception(c *config.Config) intercept.Config {
-	settings := c.Intercept
-	if friends := plan.Friends.Bridge(); c.WiFi.On && settings.Devices != nil && !slices.Contains(settings.Devices, friends) {
-		settings.Devices = append(slices.Clip(settings.Devices), friends)
-	}
-	return settings
-}
-
 // WiFi implements [api.Agent].
 func (a *agent) WiFi() wifi.Status {
 	s := a.guests.networks.Status()

@@ -18,17 +18,29 @@ import (
 
 // A port is where the configuration says to listen, and for whom.
 type port struct {
-	address    string
-	intercepts bool
+	address string
+	role    role
 }
+
+// A role is named after its section.
+type role string
+
+const (
+	proxying     role = "proxy"
+	intercepting role = "intercept"
+	showing      role = "web"
+)
 
 func portsOf(c *config.Config) []port {
 	var ports []port
 	for _, address := range c.Proxy.Listen {
-		ports = append(ports, port{address: address})
+		ports = append(ports, port{address, proxying})
+	}
+	for _, address := range c.Web.Listen {
+		ports = append(ports, port{address, showing})
 	}
 	if len(c.Intercept.Devices) > 0 {
-		ports = append(ports, port{":" + strconv.Itoa(int(c.Intercept.Port)), true})
+		ports = append(ports, port{":" + strconv.Itoa(int(c.Intercept.Port)), intercepting})
 	}
 	return ports
 }
@@ -106,8 +118,8 @@ func setOption(raw syscall.RawConn, level, option int, on bool) {
 }
 
 func (p port) explain(err error) error {
-	option := "'option listen' in the proxy section"
-	if p.intercepts {
+	option := "'option listen' in the " + string(p.role) + " section"
+	if p.role == intercepting {
 		option = "'option port' in the intercept section"
 	}
 	switch {
@@ -133,12 +145,12 @@ func (ls *listeners) keepOnly(ports []port) {
 
 func (ls *listeners) closeAll() { ls.keepOnly(nil) }
 
-func (ls *listeners) proxyAddresses() []string {
+func (ls *listeners) addresses(of role) []string {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	addresses := []string{}
 	for _, l := range ls.all {
-		if !l.intercepts {
+		if l.role == of {
 			addresses = append(addresses, l.socket.Addr().String())
 		}
 	}

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/wifi/plan"
 )
 
 // reload changes nothing unless the whole new configuration can be applied.
@@ -68,15 +70,33 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 	}
 	a.cache.Configure(next.Cache)
 	a.prefetch.Configure(next.Prefetch)
+	a.https.Configure(next.HTTPS)
 	for _, l := range opened {
-		if l.intercepts {
+		switch l.role {
+		case intercepting:
 			a.server.ServeIntercepted(ctx, l.socket)
-		} else {
+		case proxying:
 			a.server.ServeProxy(ctx, l.socket)
 			a.Log.Info("proxy listening", "address", l.socket.Addr())
+		case showing:
+			a.web.Serve(l.socket)
+			a.Log.Info("page listening", "address", l.socket.Addr())
 		}
 	}
-	a.keeper.Configure(interception(next))
+	a.keeper.Configure(a.interception(next))
 	a.listeners.keepOnly(wanted)
 	return nil
+}
+
+// interception adds the friends' network to the household's, if that is intercepted,
+// and the enrolled devices' HTTPS.
+func (a *agent) interception(c *config.Config) intercept.Config {
+	settings := c.Intercept
+	if friends := plan.Friends.Bridge(); c.WiFi.On && settings.Devices != nil && !slices.Contains(settings.Devices, friends) {
+		settings.Devices = append(slices.Clip(settings.Devices), friends)
+	}
+	if a.https.On() {
+		settings.EnrolledSources, settings.EnrolledMACs, settings.NoQUIC = c.HTTPS.Sources, c.HTTPS.MACs, a.https.Addresses
+	}
+	return settings
 }

@@ -9,6 +9,8 @@
 // The files of an HLS or DASH stream are one title. Reading a manifest tells the cache
 // which they are (manifests.go), and a head holds them together (heads.go).
 //
+// [Cache.Show] plays a stored title by its name, for a device that cannot be intercepted.
+//
 // With a [Neighbourhood], other routers bring what a viewer is about to need
 // (swarm.go), and take what this one holds (offer.go).
 //
@@ -49,8 +51,8 @@ type Environment struct {
 	Lookup func(ctx context.Context, host string) ([]netip.Addr, error) // the router's own DNS
 	Log    *slog.Logger
 
-	// Origin returns a Source for a request that no client waits for. Only a cache
-	// with neighbours needs it, to check their bytes.
+	// Origin returns a Source for a request that no client waits for. It is for checking
+	// neighbours' bytes, and for mending a title that is shown.
 	Origin func(*Request) Source
 	// Viewed, if set, is told of each title that the household watches. It must not block.
 	Viewed func(View)

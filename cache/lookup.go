@@ -129,6 +129,12 @@ func (x *exchange) vouchesFor(ctx context.Context, e *rules.Entry) bool {
 	return true
 }
 
+// Changes reports whether a reply's status says that a request may have changed its URL.
+func Changes(method string, status int) bool {
+	safe := method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions || method == http.MethodTrace
+	return !safe && (status/100 == 2 || status/100 == 3)
+}
+
 // Invalidate tells the cache that the origin accepted a request that may have
 // changed its URL, and those that the reply points to (RFC 9111, section 4.4).
 func (c *Cache) Invalidate(ctx context.Context, req *Request, reply http.Header) {

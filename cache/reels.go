@@ -3,6 +3,7 @@ package cache
 import (
 	"cmp"
 	"slices"
+	"sort"
 	"sync"
 
 	"rbhorst/cache/internal/byterange"
@@ -124,7 +125,7 @@ func (rs *reels) add(id store.ID, family string, read func() *reel, finally func
 		defer rs.turn.Unlock()
 		r := cmp.Or(read(), &reel{})
 		r.source = source
-		slices.SortStableFunc(r.files, func(a, b indexed) int { return cmp.Compare(a.tag, b.tag) })
+		sort.SliceStable(r.files, func(i, j int) bool { return r.files[i].tag < r.files[j].tag })
 		rs.insert(r)
 	}()
 	return done

@@ -41,6 +41,7 @@ type exchange struct {
 
 	fetching bool   // nobody is watching, and the file is wanted whatever its type
 	noTwin   bool   // the file is to move to this URL
+	unseen   bool   // it is no view
 	alias    string // the URL that a fetch began with
 
 	place *place // of the file in a title, if a manifest has named it

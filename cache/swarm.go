@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sort"
 	"sync"
 	"time"
 
@@ -166,8 +167,9 @@ func (s *swarm) enlist(offer *Offer) {
 	case s.helpers[i].strikes < maxStrikes:
 		s.helpers[i].offer, s.helpers[i].dismissed = offer, false
 	}
-	slices.SortStableFunc(s.helpers, func(a, b *helper) int {
-		return cmp.Or(cmp.Compare(a.offer.Tier, b.offer.Tier), cmp.Compare(a.offer.Cost, b.offer.Cost))
+	sort.SliceStable(s.helpers, func(i, j int) bool {
+		a, b := s.helpers[i], s.helpers[j]
+		return cmp.Or(cmp.Compare(a.offer.Tier, b.offer.Tier), cmp.Compare(a.offer.Cost, b.offer.Cost)) < 0
 	})
 }
 

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -91,6 +92,28 @@ func act(ctx context.Context, action Action, l store.Listing, whole *store.Objec
 		err = whole.Remove()
 	}
 	return t, err
+}
+
+// Act is Each for one title, and takes no walk through the cache.
+func (c *Cache) Act(ctx context.Context, name Name, action Action) (t Title, err error) {
+	missing := ErrNotStored
+	err = c.withTitle(name, func(o *store.Object) (err error) {
+		whole := wholeOf(o)
+		defer whole.Release()
+		if missing = nil; isStream(whole) {
+			o = whole
+		}
+		t, err = act(ctx, action, o.Listing(), whole)
+		return err
+	})
+	return t, cmp.Or(err, missing)
+}
+
+// Pinned reports whether a title is. It fails with [ErrNotStored] for one that is not there.
+func (c *Cache) Pinned(name Name) (pinned bool, err error) {
+	missing := ErrNotStored
+	err = c.withTitle(name, func(o *store.Object) error { pinned, missing = o.Pinned(), nil; return nil })
+	return pinned, cmp.Or(err, missing)
 }
 
 // Holds reports whether a title that was fetched to its end is still there.

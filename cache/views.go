@@ -54,7 +54,7 @@ func (a *audience) init(viewed func(View)) {
 }
 
 func (v *viewer) noteView(sent int64) {
-	if v.fetching || v.Guest || sent == 0 {
+	if v.fetching || v.Guest || v.unseen || sent == 0 {
 		return
 	}
 	if v.place == nil { // its manifest may have been read meanwhile

@@ -3,6 +3,7 @@ package overlay
 import (
 	"cmp"
 	"slices"
+	"sort"
 	"sync"
 
 	"rbhorst/cache"
@@ -73,14 +74,14 @@ func (c *catalog) replace(found []title, began int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	found = append(found, slices.DeleteFunc(c.titles, func(t title) bool { return t.used < began })...)
-	slices.SortFunc(found, byKey)
+	sort.Slice(found, func(i, j int) bool { return byKey(found[i], found[j]) < 0 })
 	found = latest(slices.CompactFunc(found, func(a, b title) bool { return a.key == b.key }))
-	slices.SortFunc(found, byKey)
+	sort.Slice(found, func(i, j int) bool { return byKey(found[i], found[j]) < 0 })
 	c.titles = slices.Clone(found)
 }
 
 func latest(titles []title) []title {
-	slices.SortFunc(titles, func(a, b title) int { return byUse(b, a) })
+	sort.Slice(titles, func(i, j int) bool { return byUse(titles[j], titles[i]) < 0 })
 	return titles[:min(len(titles), maxTitles)]
 }
 

@@ -1,9 +1,9 @@
 package overlay
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
+	"sort"
 	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -56,6 +56,6 @@ func (h *holders) closeTo(key lookup.Key, asker netip.AddrPort, database *distan
 		}
 		return likeness
 	}
-	slices.SortStableFunc(addrs, func(a, b netip.AddrPort) int { return cmp.Compare(closeness(b), closeness(a)) })
+	sort.SliceStable(addrs, func(i, j int) bool { return closeness(addrs[j]) < closeness(addrs[i]) })
 	return addrs
 }

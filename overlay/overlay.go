@@ -52,6 +52,15 @@ func ParseSecret(text string) (Secret, error) { return keys.ParseSecret(text) }
 // ParseID reads an ID as it is printed.
 func ParseID(text string) (ID, error) { return keys.ParseID(text) }
 
+// SpellIDs returns IDs as they are printed.
+func SpellIDs(ids []ID) []string {
+	spelt := []string{}
+	for _, id := range ids {
+		spelt = append(spelt, id.String())
+	}
+	return spelt
+}
+
 // IDOf returns the ID of the router that has a key.
 func IDOf(key ed25519.PublicKey) ID { return keys.IDOf(keys.Public(key)) }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sort"
 	"strings"
 	"sync"
 	"time"
@@ -67,8 +68,9 @@ func (n *neighbourhood) describeOnline(at provider) Peer {
 }
 
 func sorted(peers []Peer) []Peer {
-	slices.SortFunc(peers, func(a, b Peer) int {
-		return cmp.Or(cmp.Compare(a.tier, b.tier), cmp.Compare(a.Name, b.Name), slices.Compare(a.ID[:], b.ID[:]))
+	sort.Slice(peers, func(i, j int) bool {
+		a, b := peers[i], peers[j]
+		return cmp.Or(cmp.Compare(a.tier, b.tier), cmp.Compare(a.Name, b.Name), slices.Compare(a.ID[:], b.ID[:])) < 0
 	})
 	return peers
 }

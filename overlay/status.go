@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"slices"
+	"sort"
 	"strings"
 )
 
@@ -82,6 +82,6 @@ func (o *Overlay) Entrances() (own, others []netip.AddrPort) {
 			others = append(others, a.Addrs[0])
 		}
 	}
-	slices.SortFunc(others, netip.AddrPort.Compare)
+	sort.Slice(others, func(i, j int) bool { return others[i].Compare(others[j]) < 0 })
 	return n.ownAddrs(), others[:min(len(others), 2)]
 }

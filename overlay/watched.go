@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sort"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -126,7 +127,9 @@ func (w *watched) list() []Watched {
 		}
 	}
 	// Their order would tell more than their days do.
-	slices.SortFunc(listed, func(a, b Watched) int { return cmp.Or(cmp.Compare(a.DaysAgo, b.DaysAgo), cmp.Compare(a.URL, b.URL)) })
+	sort.Slice(listed, func(i, j int) bool {
+		return cmp.Or(cmp.Compare(listed[i].DaysAgo, listed[j].DaysAgo), cmp.Compare(listed[i].URL, listed[j].URL)) < 0
+	})
 	return listed
 }
 

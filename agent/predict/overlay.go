@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 )
 
 // MaxNeighbours is how many similar homes are kept.
@@ -64,7 +65,7 @@ func Neighbours[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], 
 			kept = append(kept, i)
 		}
 	}
-	slices.SortStableFunc(kept, func(a, b int) int { return cmp.Compare(similarities[b], similarities[a]) })
+	sort.SliceStable(kept, func(i, j int) bool { return similarities[kept[j]] < similarities[kept[i]] })
 	return kept[:min(len(kept), MaxNeighbours)]
 }
 
@@ -89,8 +90,9 @@ func Suggest[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], ran
 			}
 		}
 	}
-	slices.SortFunc(ranked, func(a, b Suggestion[Title]) int {
-		return cmp.Or(cmp.Compare(b.Score, a.Score), cmp.Compare(a.Title, b.Title))
+	sort.Slice(ranked, func(i, j int) bool {
+		a, b := ranked[i], ranked[j]
+		return cmp.Or(cmp.Compare(b.Score, a.Score), cmp.Compare(a.Title, b.Title)) < 0
 	})
 	return ranked
 }

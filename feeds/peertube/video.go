@@ -6,7 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
+	"sort"
 	"strings"
 
 	"rbhorst/feeds"
@@ -155,7 +155,7 @@ func (v video) files() []feeds.File {
 	for _, playlist := range v.StreamingPlaylists {
 		files = append(files, feeds.File{URL: playlist.PlaylistURL, Type: tidy.HLS, Duration: duration})
 	}
-	slices.SortStableFunc(v.Files, func(a, b file) int { return cmp.Compare(b.Resolution.ID, a.Resolution.ID) })
+	sort.SliceStable(v.Files, func(i, j int) bool { return v.Files[j].Resolution.ID < v.Files[i].Resolution.ID })
 	for _, f := range v.Files {
 		kind := ""
 		switch mp4 := strings.HasSuffix(f.FileURL, ".mp4"); {

@@ -1,10 +1,10 @@
 package syndication
 
 import (
-	"cmp"
 	"io"
 	"net/url"
 	"slices"
+	"sort"
 	"strings"
 
 	"rbhorst/feeds/syndication/internal/charset"
@@ -35,7 +35,7 @@ func Discover(page io.Reader, base *url.URL) []string {
 				continue
 			}
 			found = append(found, best[string]{address, promise(tag.Get("title"), address)})
-			slices.SortStableFunc(found, func(a, b best[string]) int { return cmp.Compare(b.rank, a.rank) })
+			sort.SliceStable(found, func(i, j int) bool { return found[j].rank < found[i].rank })
 			found = found[:min(len(found), maxDiscovered)]
 		}
 	}

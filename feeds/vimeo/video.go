@@ -2,7 +2,7 @@ package vimeo
 
 import (
 	"cmp"
-	"slices"
+	"sort"
 	"time"
 
 	"rbhorst/feeds"
@@ -96,7 +96,7 @@ func (v video) files() []feeds.File {
 				whole = append(whole, one)
 			}
 		}
-		slices.SortStableFunc(whole, func(a, b feeds.File) int { return cmp.Compare(b.Height, a.Height) })
+		sort.SliceStable(whole, func(i, j int) bool { return whole[j].Height < whole[i].Height })
 		if streams != nil || whole != nil {
 			return append(streams, whole...)
 		}

@@ -46,7 +46,7 @@ func startInmate(t *testing.T, number int, knows *inmate) *inmate {
 	ready, ended := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(ended)
-		options := agent.Options{ConfigFile: dir + "/config", Log: slog.New(slog.DiscardHandler), Ready: func([]string) { close(ready) }}
+		options := agent.Options{ConfigFile: dir + "/config", Log: slog.New(slog.DiscardHandler), Ready: func(_, _ []string) { close(ready) }}
 		if err := agent.Run(ctx, options); err != nil {
 			t.Error(err)
 		}

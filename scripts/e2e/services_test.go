@@ -1,38 +1,13 @@
 package e2e
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"io"
 	"net/http"
-	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"rbhorst/scripts/lab"
 )
-
-// serveTLS answers for the services' hosts and for other.test, and has the agent trust that.
-func (h *home) serveTLS(handler http.Handler) {
-	public, private, _ := ed25519.GenerateKey(nil)
-	template := &x509.Certificate{DNSNames: strings.Fields(lab.ServiceHosts + " other.test"), NotAfter: time.Now().Add(time.Hour)}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	check(h.t, err)
-	roots := filepath.Join(h.agent.Dir, "roots.pem")
-	writeFile(h.t, roots, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})))
-	h.agent.Command = append([]string{"env", "SSL_CERT_FILE=" + roots}, h.agent.Command...)
-
-	l, err := h.Internet.Listen(":443")
-	check(h.t, err)
-	server := &http.Server{Handler: handler}
-	h.t.Cleanup(func() { server.Close() })
-	go server.Serve(tls.NewListener(l, &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}}))
-}
 
 // The services' own packages test their paging, limits and failures. This is the way
 // from a pasted address to a stored file, over HTTPS.
@@ -71,8 +46,9 @@ func TestEachServiceLeadsToAStoredVideo(t *testing.T) {
 	for service, pasted := range map[string]string{
 		"peertube": "other.test/c/news", "bluesky": "@ann.bsky.social", "vimeo": "vimeo.com", "facebook": "https://www.facebook.com/",
 	} {
-		add := slices.Concat([]string{"-c", `echo t0ken | "$@"`, "sh"}, h.agent.Command, []string{"feed", "add", pasted, "-c", h.agent.ConfigFile()})
-		contains(t, h.run(h.Router, "sh", add...), "("+service+")")
+		out, err := h.agent.RunWith(t.Context(), "t0ken", "feed", "add", pasted)
+		check(t, err)
+		contains(t, out, "("+service+")")
 	}
 	contains(t, h.rbhorst("prefetch", "--now"),
 		"fetched "+media+"peertube.mp4", "fetched "+media+"bluesky.m3u8", "fetched "+media+"vimeo.mp4", "fetched "+media+"facebook.mp4")

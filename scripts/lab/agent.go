@@ -101,6 +101,11 @@ func (a *Agent) Run(ctx context.Context, args ...string) (string, error) {
 	return a.Node.Run(ctx, a.Command[0], slices.Concat(a.Command[1:], args, []string{"--config", a.ConfigFile()})...)
 }
 
+// RunWith is Run with a line on standard input.
+func (a *Agent) RunWith(ctx context.Context, line string, args ...string) (string, error) {
+	return a.Node.Run(ctx, "sh", slices.Concat([]string{"-c", `echo "$0" | "$@"`, line}, a.Command, args, []string{"--config", a.ConfigFile()})...)
+}
+
 // Log returns what the agent has logged in all its runs.
 func (a *Agent) Log() string {
 	text, _ := os.ReadFile(a.logFile())

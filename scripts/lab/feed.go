@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"fmt"
 	"html"
 	"net/http"
@@ -11,6 +12,8 @@ import (
 
 // A Feed is a podcast's RSS feed, which answers conditional requests.
 type Feed struct {
+	Title string // by default The Night Show
+
 	mu    sync.Mutex
 	items []string // the newest first
 }
@@ -30,7 +33,7 @@ func (f *Feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	f.mu.Unlock()
 	w.Header().Set("Content-Type", "application/rss+xml")
 	w.Header().Set("Etag", fmt.Sprintf(`"%d"`, len(items)))
-	text := `<rss version="2.0"><channel><title>The Night Show</title>` + strings.Join(items, "\n") + "</channel></rss>"
+	text := `<rss version="2.0"><channel><title>` + html.EscapeString(cmp.Or(f.Title, "The Night Show")) + "</title>" + strings.Join(items, "\n") + "</channel></rss>"
 	http.ServeContent(w, r, "", time.Time{}, strings.NewReader(text))
 }
 

@@ -79,7 +79,8 @@ func (t target) build(ctx context.Context, source, version string, date time.Tim
 }
 
 // shrinking turns inlining off for MIPS, whose code is a sixth larger than the others', but
-// not in the runtime and the ciphers, where the time goes.
+// not in the runtime and the ciphers, where the time goes. It also shortens the names of
+// generic functions' instances.
 func (t target) shrinking() (flags []string) {
 	if !strings.HasPrefix(t.goarch, "mips") {
 		return nil
@@ -87,7 +88,7 @@ func (t target) shrinking() (flags []string) {
 	for hot := range strings.FieldsSeq("runtime internal/... sync/... math/... encoding/binary crypto/internal/... vendor/golang.org/x/crypto/... golang.org/x/crypto/...") {
 		flags = append(flags, "-gcflags="+hot+"=")
 	}
-	return append([]string{"-gcflags=all=-l"}, flags...)
+	return append([]string{"-gcflags=all=-l -d=maxshapelen=64"}, flags...)
 }
 
 func (a arch) checkSizes(binary, ipk []byte) error {

@@ -1,11 +1,14 @@
-// Package api is how commands talk to the running agent: HTTP and JSON under
-// /api/v1/, on a Unix socket that only the agent's user can open.
+// Package api is how commands and the page talk to the running agent: HTTP and JSON under
+// /api/v1/, on a Unix socket that only the agent's user can open, and on the network for
+// those who log in. openapi.json describes it, and a test writes that from the routes.
 package api
 
 import (
 	"time"
 
+	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/wifi"
 	"rbhorst/cache"
@@ -30,11 +33,21 @@ type Status struct {
 	Overlay     overlay.Status   `json:"overlay"`
 	Prefetch    prefetch.Status  `json:"prefetch"`
 	WiFi        wifi.Status      `json:"wifi"`
+	HTTPS       https.Status     `json:"https"`
+	Web         Web              `json:"web"`
 	Proxy       []string         `json:"proxy"` // the addresses that it listens on
 	Connections int64            `json:"connections"`
 
 	// Problems is all that is wrong, each with its fix.
 	Problems []string `json:"problems"`
+}
+
+// Web is the state of the page.
+type Web struct {
+	URLs        []string `json:"urls"` // none if it is off
+	HasPassword bool     `json:"has_password"`
+	// Warning says why no other device can open it, if it listens for them.
+	Warning string `json:"warning,omitempty"`
 }
 
 // Uptime returns how long the agent has run.
@@ -57,19 +70,17 @@ type TitlesRequest struct {
 	URLs cache.Selection `json:"urls"`
 }
 
-// A request is the body of one whose reply is streamed.
-type request interface {
-	FetchRequest | TitlesRequest | struct{}
-}
-
 // An Event is one line of a streamed reply. The last has Done or Error set.
 type Event struct {
-	Progress   *Progress       `json:"progress,omitempty"`
-	Title      *cache.Title    `json:"title,omitempty"`
-	SelectedBy []int           `json:"selected_by,omitempty"` // indexes into the request's URLs
-	Prefetch   *prefetch.Event `json:"prefetch,omitempty"`
-	Done       bool            `json:"done,omitempty"`
-	Error      string          `json:"error,omitempty"`
+	Progress   *Progress         `json:"progress,omitempty"`
+	Title      *cache.Title      `json:"title,omitempty"`
+	SelectedBy []int             `json:"selected_by,omitempty"` // indexes into the request's URLs
+	Prefetch   *prefetch.Event   `json:"prefetch,omitempty"`
+	Say        string            `json:"say,omitempty"` // to the owner, during a login
+	Ask        *Question         `json:"ask,omitempty"`
+	Feed       *manage.AddedFeed `json:"feed,omitempty"`
+	Done       bool              `json:"done,omitempty"`
+	Error      string            `json:"error,omitempty"`
 }
 
 // Progress is how far a fetch has come.
@@ -78,14 +89,17 @@ type Progress struct {
 	Size   int64 `json:"size_bytes"` // -1 while unknown
 }
 
+// Prefix begins every path of the API.
+const Prefix = "/api/v1/"
+
 const (
-	statusPath = "/api/v1/status"
-	reloadPath = "/api/v1/reload"
-	fetchPath  = "/api/v1/fetch"
+	statusPath = Prefix + "status"
+	reloadPath = Prefix + "reload"
+	fetchPath  = Prefix + "fetch"
 )
 
 func titlesPaths() map[cache.Action]string {
-	const titles = "/api/v1/titles/"
+	const titles = Prefix + "titles/"
 	return map[cache.Action]string{
 		cache.List: titles + "list", cache.Remove: titles + "remove", cache.Verify: titles + "verify",
 		cache.Pin: titles + "pin", cache.Unpin: titles + "unpin",

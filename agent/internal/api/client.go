@@ -14,13 +14,12 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/cache"
+	"rbhorst/overlay"
 )
 
 const statusTimeout = 5 * time.Second
-
-// ErrNotRunning says that nothing listens on the socket.
-var ErrNotRunning = errors.New("the agent is not running")
 
 // A Client talks to the agent at one socket.
 type Client struct{ Socket string }
@@ -36,6 +35,12 @@ func (c Client) Status(ctx context.Context) (Status, error) {
 func (c Client) Reload(ctx context.Context) error {
 	_, err := call[struct{}](ctx, c, http.MethodPost, reloadPath)
 	return err
+}
+
+// Membership implements [manage.Agent].
+func (c Client) Membership(ctx context.Context) (overlay.Status, error) {
+	status, err := c.Status(ctx)
+	return status.Overlay, err
 }
 
 func call[T any](ctx context.Context, c Client, method, path string) (T, error) {
@@ -80,7 +85,7 @@ func (c Client) Each(ctx context.Context, selection cache.Selection, action cach
 	})
 }
 
-func follow[Request request](ctx context.Context, c Client, path string, req Request, handle func(Event)) error {
+func follow[Request any](ctx context.Context, c Client, path string, req Request, handle func(Event)) error {
 	text, err := json.Marshal(req)
 	if err != nil {
 		return err
@@ -115,7 +120,7 @@ func (c Client) send(ctx context.Context, method, path string, body []byte) (io.
 	switch {
 	case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
 		return nil, fmt.Errorf("%w (nothing at %s): start it with %s, or name its configuration with --config",
-			ErrNotRunning, c.Socket, machine.This().HowToStart())
+			manage.ErrNotRunning, c.Socket, machine.This().HowToStart())
 	case errors.Is(err, os.ErrPermission):
 		return nil, fmt.Errorf("no permission to use %s: run this command as the agent's user", c.Socket)
 	case errors.Is(err, context.DeadlineExceeded):

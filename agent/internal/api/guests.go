@@ -11,10 +11,10 @@ import (
 )
 
 const (
-	guestsPath = "/api/v1/guests"
-	guestPath  = "/api/v1/guest"     // ?who=
-	keyPath    = "/api/v1/guest/key" // ?who=
-	knockPath  = "/api/v1/knock"     // ?code=
+	guestsPath = Prefix + "guests"
+	guestPath  = Prefix + "guest"
+	keyPath    = Prefix + "guest/key"
+	knockPath  = Prefix + "knock"
 )
 
 // Guests is everyone who is, was or asks to be one.
@@ -24,8 +24,8 @@ type Guests struct {
 	Waiting []guest.Knock `json:"waiting"`
 }
 
-// An InviteRequest makes a guest.
-type InviteRequest struct {
+// A GuestRequest makes a guest.
+type GuestRequest struct {
 	Name string `json:"name"`
 	guest.Limits
 }
@@ -38,32 +38,37 @@ type Invitation struct {
 	QR   string `json:"qr_svg"`
 }
 
-func handleGuests(mux *http.ServeMux, agent Agent, desk *guest.Desk) {
-	who := func(r *http.Request) string { return r.URL.Query().Get("who") }
-	invitation := func(g guest.Guest, err error) (Invitation, error) {
-		networks := agent.WiFi()
-		if err == nil && !networks.On {
-			err = guest.ErrOff
-		}
-		access := welcome.AccessOf(g, networks.FriendsSSID)
-		return Invitation{g, access.SSID, access.Link(), access.QR}, err
+func (s *Server) guestRoutes() []route {
+	code := func(r *http.Request) string { return r.URL.Query().Get("code") }
+	return []route{
+		{"GET", guestsPath, "The guests, and who is waiting", answer(func(*http.Request) (all Guests, err error) {
+			all.WiFi = s.Agent.WiFi()
+			all.Guests, all.Waiting, err = s.Desk.List()
+			return all, err
+		}), Manage},
+		{"POST", guestsPath, "Make a key for a guest", answerTo(func(_ *http.Request, req GuestRequest) (Invitation, error) {
+			return s.invitation(s.Desk.Invite(req.Name, req.Limits))
+		}), Manage},
+		{"PATCH", guestPath + "?who", "Change a guest's limits", answerTo(func(r *http.Request, limits guest.Limits) (guest.Guest, error) {
+			return s.Desk.Amend(who(r), limits)
+		}), Manage},
+		{"DELETE", guestPath + "?who", "Forget a guest", answer(func(r *http.Request) (guest.Guest, error) { return s.Desk.Remove(who(r)) }), Manage},
+		{"GET", keyPath + "?who", "A guest's key", answer(func(r *http.Request) (Invitation, error) { return s.invitation(s.Desk.Find(who(r))) }), Manage},
+		{"DELETE", keyPath + "?who", "Revoke a guest's key", answer(func(r *http.Request) (guest.Guest, error) { return s.Desk.Revoke(who(r)) }), Manage},
+		{"PUT", knockPath + "?code", "Let in a visitor who is waiting", answerTo(func(r *http.Request, limits guest.Limits) (guest.Guest, error) {
+			return s.Desk.Approve(code(r), limits)
+		}), Manage},
+		{"DELETE", knockPath + "?code", "Send a visitor away", answer(func(r *http.Request) (none, error) { return none{}, s.Desk.Decline(code(r)) }), Manage},
 	}
-	mux.HandleFunc("GET "+guestsPath, answer(func(*http.Request) (all Guests, err error) {
-		all.WiFi = agent.WiFi()
-		all.Guests, all.Waiting, err = desk.List()
-		return all, err
-	}))
-	mux.HandleFunc("POST "+guestsPath, answerTo(func(_ *http.Request, req InviteRequest) (Invitation, error) {
-		return invitation(desk.Invite(req.Name, req.Limits))
-	}))
-	mux.HandleFunc("PATCH "+guestPath, answerTo(func(r *http.Request, limits guest.Limits) (guest.Guest, error) { return desk.Amend(who(r), limits) }))
-	mux.HandleFunc("DELETE "+guestPath, answer(func(r *http.Request) (guest.Guest, error) { return desk.Remove(who(r)) }))
-	mux.HandleFunc("GET "+keyPath, answer(func(r *http.Request) (Invitation, error) { return invitation(desk.Find(who(r))) }))
-	mux.HandleFunc("DELETE "+keyPath, answer(func(r *http.Request) (guest.Guest, error) { return desk.Revoke(who(r)) }))
-	mux.HandleFunc("PUT "+knockPath, answerTo(func(r *http.Request, limits guest.Limits) (guest.Guest, error) {
-		return desk.Approve(r.URL.Query().Get("code"), limits)
-	}))
-	mux.HandleFunc("DELETE "+knockPath, answer(func(r *http.Request) (struct{}, error) { return struct{}{}, desk.Decline(r.URL.Query().Get("code")) }))
+}
+
+func (s *Server) invitation(g guest.Guest, err error) (Invitation, error) {
+	networks := s.Agent.WiFi()
+	if err == nil && !networks.On {
+		err = guest.ErrOff
+	}
+	access := welcome.AccessOf(g, networks.FriendsSSID)
+	return Invitation{g, access.SSID, access.Link(), access.QR}, err
 }
 
 // Guests lists them.
@@ -72,7 +77,7 @@ func (c Client) Guests(ctx context.Context) (Guests, error) {
 }
 
 // InviteGuest is [guest.Desk.Invite].
-func (c Client) InviteGuest(ctx context.Context, req InviteRequest) (Invitation, error) {
+func (c Client) InviteGuest(ctx context.Context, req GuestRequest) (Invitation, error) {
 	return callWith[Invitation](ctx, c, http.MethodPost, guestsPath, req)
 }
 

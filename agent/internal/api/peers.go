@@ -3,57 +3,64 @@ package api
 import (
 	"context"
 	"net/http"
-	"net/netip"
 	"net/url"
 
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/overlay"
 )
 
 const (
-	peersPath     = "/api/v1/peers"
-	peerPath      = "/api/v1/peer"     // ?who=
-	banPath       = "/api/v1/peer/ban" // ?who=
-	holdersPath   = "/api/v1/holders"  // ?url=
-	watchedPath   = "/api/v1/watched"  // ?who=, or none for the router's own list
-	entrancesPath = "/api/v1/entrances"
+	peersPath     = Prefix + "peers"
+	peerPath      = Prefix + "peer"
+	banPath       = Prefix + "peer/ban"
+	holdersPath   = Prefix + "holders"
+	watchedPath   = Prefix + "watched"
+	entrancesPath = Prefix + "entrances"
 )
 
-// Entrances are the addresses for an invite.
-type Entrances struct {
-	Own    []netip.AddrPort `json:"own"`
-	Others []netip.AddrPort `json:"others"`
-}
+// who is a router or a guest, by its ID or its name.
+func who(r *http.Request) string { return r.URL.Query().Get("who") }
 
-func handlePeers(mux *http.ServeMux, o *overlay.Overlay) {
-	identify := func(r *http.Request) (overlay.Peer, error) { return o.Identify(r.URL.Query().Get("who")) }
+func (s *Server) peerRoutes() []route {
 	ban := answer(func(r *http.Request) (overlay.Peer, error) {
-		peer, err := identify(r)
+		peer, err := s.Neighbours.Identify(who(r))
 		if err != nil {
 			return peer, err
 		}
-		return o.Ban(peer.ID, r.Method == http.MethodPut)
+		return s.Neighbours.Ban(peer.ID, r.Method == http.MethodPut)
 	})
-	mux.HandleFunc("GET "+peersPath, answer(func(r *http.Request) ([]overlay.Peer, error) { return o.Peers(r.Context()) }))
-	mux.HandleFunc("GET "+peerPath, answer(identify))
-	mux.HandleFunc("PUT "+banPath, ban)
-	mux.HandleFunc("DELETE "+banPath, ban)
-	mux.HandleFunc("GET "+holdersPath, answer(func(r *http.Request) ([]overlay.Peer, error) {
-		return o.Holders(r.Context(), r.URL.Query().Get("url"))
-	}))
-	mux.HandleFunc("GET "+watchedPath, answer(func(r *http.Request) ([]overlay.Watched, error) {
-		if r.URL.Query().Get("who") == "" {
-			return o.Watched()
+	trust := s.edit(func(r *http.Request, e *manage.Editor) error {
+		if who(r) == config.TrustAll {
+			return e.TrustAll(r.Context(), r.Method == http.MethodPut)
 		}
-		peer, err := identify(r)
-		if err != nil {
-			return nil, err
-		}
-		return o.WatchedBy(r.Context(), peer.ID)
-	}))
-	mux.HandleFunc("GET "+entrancesPath, answer(func(*http.Request) (e Entrances, _ error) {
-		e.Own, e.Others = o.Entrances()
-		return e, nil
-	}))
+		_, err := e.TrustPeer(r.Context(), who(r), r.Method == http.MethodPut)
+		return err
+	})
+	return []route{
+		{"GET", peersPath, "Greet and list the routers that this one has met", answer(func(r *http.Request) ([]overlay.Peer, error) { return s.Neighbours.Peers(r.Context()) }), Manage},
+		{"GET", peerPath + "?who", "Find a router by its name or the start of its ID", answer(func(r *http.Request) (overlay.Peer, error) { return s.Neighbours.Identify(who(r)) }), Manage},
+		{"PUT", banPath + "?who", "Ban a router", ban, Manage},
+		{"DELETE", banPath + "?who", "Lift a ban", ban, Manage},
+		{"PUT", peerPath + "/trust?who", "Believe a router, or 'all'", trust, Manage},
+		{"DELETE", peerPath + "/trust?who", "Stop believing a router, or 'all'", trust, Manage},
+		{"GET", holdersPath + "?url", "The routers that hold a file", answer(func(r *http.Request) ([]overlay.Peer, error) {
+			return s.Neighbours.Holders(r.Context(), r.URL.Query().Get("url"))
+		}), Manage},
+		{"GET", watchedPath + "?who", "The list of watched titles that a router publishes; by default this one's", answer(s.watched), Manage},
+		{"GET", entrancesPath, "The addresses for an invite", answer(func(r *http.Request) (manage.Entrances, error) { return s.Agent.Entrances(r.Context()) }), Manage},
+	}
+}
+
+func (s *Server) watched(r *http.Request) ([]overlay.Watched, error) {
+	if who(r) == "" {
+		return s.Neighbours.Watched()
+	}
+	peer, err := s.Neighbours.Identify(who(r))
+	if err != nil {
+		return nil, err
+	}
+	return s.Neighbours.WatchedBy(r.Context(), peer.ID)
 }
 
 // Peers is [overlay.Overlay.Peers].
@@ -86,6 +93,6 @@ func (c Client) Watched(ctx context.Context, who string) ([]overlay.Watched, err
 }
 
 // Entrances is [overlay.Overlay.Entrances].
-func (c Client) Entrances(ctx context.Context) (Entrances, error) {
-	return call[Entrances](ctx, c, http.MethodGet, entrancesPath)
+func (c Client) Entrances(ctx context.Context) (manage.Entrances, error) {
+	return call[manage.Entrances](ctx, c, http.MethodGet, entrancesPath)
 }

@@ -9,28 +9,32 @@ import (
 )
 
 const (
-	planPath     = "/api/v1/plan" // POST reads the feeds first
-	prefetchPath = "/api/v1/prefetch"
-	feedsPath    = "/api/v1/feeds"
-	historyPath  = "/api/v1/history"
+	planPath     = Prefix + "plan"
+	prefetchPath = Prefix + "prefetch"
+	historyPath  = Prefix + "history"
 )
 
-func handlePrefetch(mux *http.ServeMux, c *prefetch.Controller) {
-	plan := answer(func(r *http.Request) (prefetch.Plan, error) { return c.Plan(r.Context(), r.Method == http.MethodPost) })
-	mux.HandleFunc("GET "+planPath, plan)
-	mux.HandleFunc("POST "+planPath, plan)
-	mux.HandleFunc("GET "+feedsPath, answer(func(*http.Request) ([]prefetch.FeedStatus, error) { return c.Feeds() }))
-	mux.HandleFunc("GET "+historyPath, answer(func(*http.Request) ([]prefetch.Viewing, error) { return c.History() }))
-	mux.HandleFunc("DELETE "+historyPath, answer(func(*http.Request) (struct{}, error) { return struct{}{}, c.Erase() }))
-	mux.HandleFunc("POST "+prefetchPath, stream(func(ctx context.Context, _ struct{}, send func(Event) error) error {
-		var last time.Time
-		return c.FetchNow(ctx, func(e prefetch.Event) {
-			if e.Fetched || e.Error != "" || e.Waiting || time.Since(last) >= progressEvery {
-				last = time.Now()
-				_ = send(Event{Prefetch: &e}) // a client that has left ends ctx
-			}
-		})
-	}))
+func (s *Server) prefetchRoutes() []route {
+	plan := answer(func(r *http.Request) (prefetch.Plan, error) {
+		return s.Prefetch.Plan(r.Context(), r.Method == http.MethodPost)
+	})
+	return []route{
+		{"GET", planPath, "What the next night will fetch, and why", plan, Manage},
+		{"POST", planPath, "Read the sources, and plan anew", plan, Manage},
+		{"POST", prefetchPath, "Carry out the plan now", stream(s.prefetchNow), Manage},
+		{"GET", historyPath, "The viewing log", answer(func(*http.Request) ([]prefetch.Viewing, error) { return s.Prefetch.History() }), Manage},
+		{"DELETE", historyPath, "Erase the viewing log, and all that was learned from it", answer(func(*http.Request) (none, error) { return none{}, s.Prefetch.Erase() }), Manage},
+	}
+}
+
+func (s *Server) prefetchNow(r *http.Request, _ none, emit func(Event) error) error {
+	var last time.Time
+	return s.Prefetch.FetchNow(r.Context(), func(e prefetch.Event) {
+		if e.Fetched || e.Error != "" || e.Waiting || time.Since(last) >= progressEvery {
+			last = time.Now()
+			_ = emit(Event{Prefetch: &e}) // a client that has left ends the context
+		}
+	})
 }
 
 // Plan is [prefetch.Controller.Plan].
@@ -49,11 +53,6 @@ func (c Client) PrefetchNow(ctx context.Context, report func(prefetch.Event)) er
 			report(*e.Prefetch)
 		}
 	})
-}
-
-// Feeds is [prefetch.Controller.Feeds].
-func (c Client) Feeds(ctx context.Context) ([]prefetch.FeedStatus, error) {
-	return call[[]prefetch.FeedStatus](ctx, c, http.MethodGet, feedsPath)
 }
 
 // History is [prefetch.Controller.History].

@@ -2,119 +2,132 @@ package api
 
 import (
 	"context"
+	_ "embed"
 	"encoding/json"
-	"io"
+	"errors"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
+	"rbhorst/agent/internal/access"
+	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/guest"
+	"rbhorst/agent/internal/https"
+	"rbhorst/agent/internal/library"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/tries"
+	"rbhorst/agent/internal/usage"
 	"rbhorst/agent/internal/wifi"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
 
-const (
-	maxRequest    = 1 << 20
-	progressEvery = 100 * time.Millisecond
-)
+//go:embed openapi.json
+var description []byte
 
-// An Agent does what the API offers.
+// An Agent does what takes more than one of its parts.
 type Agent interface {
+	manage.Agent
+	Config() *config.Config
 	Status() Status
 	WiFi() wifi.Status
-	ReloadNow(ctx context.Context) error
-	Fetch(ctx context.Context, req FetchRequest, progress func(stored, size int64)) (cache.Title, error)
-	Each(ctx context.Context, selection cache.Selection, action cache.Action, report func(cache.Title, []int) error) error
+	// Fetch reaches the router's own addresses only for one who is on it.
+	Fetch(ctx context.Context, req FetchRequest, local bool, progress func(stored, size int64)) (cache.Title, error)
 }
 
-// Handler serves the API.
-func Handler(agent Agent, neighbours *overlay.Overlay, controller *prefetch.Controller, desk *guest.Desk) http.Handler {
+// A Server offers an agent and its parts.
+type Server struct {
+	Agent   Agent
+	Version string
+	Built   time.Time
+
+	Cache      *cache.Cache
+	Neighbours *overlay.Overlay
+	Prefetch   *prefetch.Controller
+	Desk       *guest.Desk
+	Library    *library.Library
+	Usage      *usage.Log
+	HTTPS      *https.Interceptor
+	Gate       *access.Gate
+
+	questions questions
+}
+
+// OnSocket takes every caller for the owner.
+func (s *Server) OnSocket() http.Handler {
 	mux := http.NewServeMux()
-	handlePeers(mux, neighbours)
-	handlePrefetch(mux, controller)
-	handleGuests(mux, agent, desk)
-	mux.HandleFunc("POST "+reloadPath, answer(func(r *http.Request) (struct{}, error) { return struct{}{}, agent.ReloadNow(r.Context()) }))
-	mux.HandleFunc("GET "+statusPath, answer(func(*http.Request) (Status, error) { return agent.Status(), nil }))
-	mux.HandleFunc("POST "+fetchPath, stream(func(ctx context.Context, req FetchRequest, send func(Event) error) error {
-		var last time.Time
-		title, err := agent.Fetch(ctx, req, func(stored, size int64) {
-			if time.Since(last) >= progressEvery {
-				last = time.Now()
-				_ = send(Event{Progress: &Progress{stored, size}}) // a client that has left ends ctx
-			}
-		})
-		if err != nil {
-			return err
-		}
-		return send(Event{Title: &title})
-	}))
-	for action, path := range titlesPaths() {
-		mux.HandleFunc("POST "+path, stream(func(ctx context.Context, req TitlesRequest, send func(Event) error) error {
-			return agent.Each(ctx, req.URLs, action, func(t cache.Title, selectedBy []int) error {
-				return send(Event{Title: &t, SelectedBy: selectedBy})
-			})
-		}))
+	for _, route := range s.routes() {
+		mux.HandleFunc(route.pattern(), route.serve)
 	}
 	return mux
 }
 
-// A failure is the body of a request that was understood, and could not be done.
-type failure struct {
-	Error string `json:"error"`
-}
-
-// answer replies with one JSON value.
-func answer[T any](work func(*http.Request) (T, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		value, err := work(r)
-		if err != nil {
-			w.WriteHeader(http.StatusUnprocessableEntity)
-			_ = json.NewEncoder(w).Encode(failure{err.Error()}) // only the client can fail
-			return
-		}
-		_ = json.NewEncoder(w).Encode(value)
-	}
-}
-
-// answerTo is answer for a request with a body.
-func answerTo[Request, T any](work func(*http.Request, Request) (T, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		if req, ok := read[Request](w, r); ok {
-			answer(func(r *http.Request) (T, error) { return work(r, req) })(w, r)
-		}
-	}
-}
-
-// read has answered a request that it cannot read.
-func read[Request any](w http.ResponseWriter, r *http.Request) (req Request, ok bool) {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
-	if ok = err == nil && json.Unmarshal(body, &req) == nil; !ok {
-		http.Error(w, "the request must be a JSON object of at most 1 MiB", http.StatusBadRequest)
-	}
-	return req, ok
-}
-
-// stream answers with one line of JSON for each event, as they happen.
-func stream[Request request](work func(context.Context, Request, func(Event) error) error) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		req, ok := read[Request](w, r)
-		if !ok {
-			return
-		}
-		w.Header().Set("Content-Type", "application/x-ndjson")
-		lines := json.NewEncoder(w)
-		send := func(e Event) error {
-			if err := lines.Encode(e); err != nil || e.Progress == nil && e.Prefetch == nil {
-				return err
+// OnNetwork is for the household, which must log in for most of it.
+func (s *Server) OnNetwork() http.Handler {
+	mux := http.NewServeMux()
+	for _, route := range s.routes() {
+		mux.HandleFunc(route.pattern(), func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Cache-Control", "no-store")
+			if err := s.Admit(r, route.needs); errors.Is(err, tries.ErrTooMany) {
+				fail(w, http.StatusTooManyRequests, err)
+			} else if err != nil {
+				fail(w, http.StatusUnauthorized, err)
+			} else {
+				route.serve(w, r)
 			}
-			return http.NewResponseController(w).Flush()
-		}
-		last := Event{Done: true}
-		if err := work(r.Context(), req, send); err != nil {
-			last = Event{Error: err.Error()}
-		}
-		_ = send(last) // only the client can fail
+		})
 	}
+	return mux
+}
+
+func (r route) pattern() string {
+	path, _, _ := strings.Cut(r.path, "?")
+	return r.method + " " + path
+}
+
+func (s *Server) routes() []route {
+	return slices.Concat(s.agentRoutes(), s.sessionRoutes(), s.titleRoutes(), s.libraryRoutes(), s.prefetchRoutes(),
+		s.feedRoutes(), s.peerRoutes(), s.membershipRoutes(), s.guestRoutes(), s.hostingRoutes(), s.settingRoutes())
+}
+
+func (s *Server) agentRoutes() []route {
+	return []route{
+		{"GET", statusPath, "The agent's state", answer(func(*http.Request) (Status, error) { return s.Agent.Status(), nil }), Manage},
+		{"GET", Prefix + "usage", "Where the household's bytes came from, by hour and by day",
+			answer(func(*http.Request) (usage.Chart, error) { return s.Usage.Chart(), nil }), Manage},
+		{"POST", reloadPath, "Read the configuration again", answer(func(r *http.Request) (none, error) { return none{}, s.Agent.Reload(r.Context()) }), Manage},
+		{"GET", Prefix + "openapi.json", "This description", answer(func(*http.Request) (json.RawMessage, error) { return description, nil }), Visit},
+	}
+}
+
+func (s *Server) titleRoutes() []route {
+	each := func(action cache.Action, summary string) route {
+		return route{"POST", titlesPaths()[action], summary, stream(func(r *http.Request, req TitlesRequest, emit func(Event) error) error {
+			return s.Cache.Each(r.Context(), req.URLs, action, func(t cache.Title, selectedBy []int) error {
+				s.Library.Note(r.Context(), action, t)
+				return emit(Event{Title: &t, SelectedBy: selectedBy})
+			})
+		}), Manage}
+	}
+	return []route{
+		{"POST", fetchPath, "Store a file or a stream now", stream(s.fetch), Manage},
+		each(cache.List, "List stored titles by their URLs"), each(cache.Remove, "Remove titles"), each(cache.Verify, "Hash titles, and drop what has changed"),
+		each(cache.Pin, "Keep titles from eviction"), each(cache.Unpin, "Let titles be evicted again"),
+	}
+}
+
+func (s *Server) fetch(r *http.Request, req FetchRequest, emit func(Event) error) error {
+	var last time.Time
+	title, err := s.Agent.Fetch(r.Context(), req, AddrOf(r).IsLoopback(), func(stored, size int64) {
+		if time.Since(last) >= progressEvery {
+			last = time.Now()
+			_ = emit(Event{Progress: &Progress{stored, size}}) // a client that has left ends the context
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return emit(Event{Title: &title})
 }

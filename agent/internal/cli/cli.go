@@ -20,6 +20,7 @@ import (
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/clock"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/manage"
 )
 
 // Exit codes.
@@ -67,7 +68,7 @@ func Main(ctx context.Context, build Build, args []string, stdout, stderr io.Wri
 	case errors.Is(err, context.Canceled):
 		fmt.Fprintln(stderr, "rbhorst: interrupted")
 	case !errors.Is(err, errReported):
-		fmt.Fprintf(stderr, "rbhorst: %v\n", err)
+		a.say("rbhorst: " + err.Error())
 	}
 	return exitFailure
 }
@@ -87,7 +88,8 @@ func (a *app) rootCommand() *cobra.Command {
 		"the configuration `FILE` (default "+config.DefaultFile+", if it exists)")
 	root.AddCommand(a.setupCommand(), a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(),
 		a.feedCommand(), a.planCommand(), a.prefetchCommand(), a.historyCommand(),
-		a.inviteCommand(), a.joinCommand(), a.leaveCommand(), a.peersCommand(), a.guestCommand(), a.roamCommand(), a.versionCommand())
+		a.inviteCommand(), a.joinCommand(), a.leaveCommand(), a.peersCommand(), a.guestCommand(), a.roamCommand(),
+		a.passwordCommand(), a.httpsCommand(), a.versionCommand())
 
 	// Cobra's own Version field would link text/template.
 	askedVersion := root.Flags().Bool("version", false, "print the version")
@@ -148,6 +150,34 @@ func (a *app) client(ctx context.Context) (api.Client, error) {
 		}
 	}
 	return client, nil
+}
+
+// editor is for a command that changes the file, which needs no agent.
+func (a *app) editor() (*manage.Editor, error) {
+	c, err := config.Load(a.configFile, config.CurrentUser())
+	if err != nil {
+		return nil, err
+	}
+	return &manage.Editor{Config: c, Agent: api.Client{Socket: c.Socket}, Version: a.Version, Say: a.say}, nil
+}
+
+func (a *app) withEditor(run func(*cobra.Command, *manage.Editor, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		editor, err := a.editor()
+		if err != nil {
+			return err
+		}
+		return run(cmd, editor, args)
+	}
+}
+
+// say prints on standard error what may hold a stranger's words.
+func (a *app) say(text string) { sayTo(a.errOut, text) }
+
+func sayTo(w io.Writer, text string) {
+	for line := range strings.SplitSeq(strings.ReplaceAll(text, "\t", "  "), "\n") {
+		fmt.Fprintln(w, printable(line))
+	}
 }
 
 func printJSON[T any](w io.Writer, value T) error {

@@ -100,19 +100,6 @@ func TestOnlyAPlainYesAgrees(t *testing.T) {
 	}
 }
 
-func TestAFeedsSecretsAreNotShown(t *testing.T) {
-	for address, want := range map[string]string{
-		"https://ann:pw@a.test/feed.xml?key=1":                            "https://a.test/feed.xml?...",
-		"https://a.test/private/3f9c2b7e-41d0-4c55-9a10-77aa01b2c3d4.rss": "https://a.test/private/...",
-		"http://192.168.100.200:8080/the-evening-news-2026.xml":           "http://192.168.100.200:8080/the-evening-news-2026.xml",
-		"@ann@social.test": "@ann@social.test",
-	} {
-		if got := redacted(address); got != want {
-			t.Errorf("got %s, want %s", got, want)
-		}
-	}
-}
-
 func TestPrintableDropsTerminalCodes(t *testing.T) {
 	if got := printable("é\u00a0👩\u200d💻\x1b[2J\u009b\u202e"); got != "é\u00a0👩\u200d💻\ufffd[2J\ufffd\ufffd" {
 		t.Errorf("got %q", got)

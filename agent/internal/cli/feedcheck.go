@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent/internal/config"
-	"rbhorst/agent/internal/vault"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/feeds"
 	"rbhorst/feeds/sources"
 	"rbhorst/feeds/syndication"
@@ -40,7 +40,7 @@ with tabs between them. What cannot be fetched goes to standard error, with the 
 				array.close()
 			}
 			if a.warn(reading.Warnings); err != nil {
-				return fmt.Errorf("cannot read %s: %w", printable(redacted(args[0])), printableError{err})
+				return fmt.Errorf("cannot read %s: %w", manage.Redacted(args[0]), err)
 			}
 			if playable == 0 {
 				fmt.Fprintln(a.errOut, "It has no video or audio that can be fetched.")
@@ -70,13 +70,13 @@ func (a *app) printPost(array *jsonArray[feeds.Post], p feeds.Post) {
 }
 
 func (a *app) readFeed(cmd *cobra.Command, which string, each func(feeds.Post)) (feeds.Reading, error) {
-	s, err := a.settings()
+	s, err := a.editor()
 	if err != nil { // a mistake in the file is no reason not to look at a feed
-		s = &settings{Config: &config.Config{}}
+		s = &manage.Editor{Config: &config.Config{}, Version: a.Version}
 	}
-	address, tokens := sources.Address{Kind: sources.Auto, URL: which}, feeds.Vault(noTokens{})
-	if i, err := s.findFeed(which); err == nil {
-		address, tokens = s.FeedSections[i].Address, vault.For(s.StateDir, s.FeedSections[i].Name)
+	address, name := sources.Address{Kind: sources.Auto, URL: which}, ""
+	if i, err := s.FindFeed(which); err == nil {
+		address, name = s.FeedSections[i].Address, s.FeedSections[i].Name
 	} else if meansAFile(which) {
 		file, err := openInput(cmd, which)
 		if err != nil {
@@ -85,7 +85,7 @@ func (a *app) readFeed(cmd *cobra.Command, which string, each func(feeds.Post)) 
 		defer file.Close()
 		return syndication.Parse(file, nil, "", each)
 	}
-	env, err := a.feedEnv(s.Config, address.URL, tokens)
+	env, err := s.FeedEnv(name, address.URL)
 	if err != nil {
 		return feeds.Reading{}, err
 	}

@@ -169,7 +169,7 @@ func (a *app) describeTerms(g guest.Guest) string {
 }
 
 func (a *app) inviteGuest(ctx context.Context, agent api.Client, name string, limits guest.Limits) error {
-	invitation, err := agent.InviteGuest(ctx, api.InviteRequest{Name: name, Limits: limits})
+	invitation, err := agent.InviteGuest(ctx, api.GuestRequest{Name: name, Limits: limits})
 	if err != nil {
 		return err
 	}

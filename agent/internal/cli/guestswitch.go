@@ -10,20 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent/internal/api"
-	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/machine"
-	"rbhorst/agent/internal/uci"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/wifi"
 )
 
 // switchTime covers a radio that has to restart.
 const switchTime = 150 * time.Second
-
-func (s *settings) changeWiFi(ctx context.Context, changes ...uci.Change) error {
-	return s.edit(ctx, func(before []byte) ([]byte, error) { return uci.Edit(before, "wifi", changes...) })
-}
-
-func setOption(name, value string) uci.Change { return uci.Change{Name: name, Values: []string{value}} }
 
 func (a *app) wifiOnCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -35,22 +28,16 @@ reaches only the welcome page, and one on which every guest has their own key.`,
 	}
 	name := cmd.Flags().String("name", "", "call them \"`NAME` welcome\" and \"NAME friends\"")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		s, err := a.settings()
+		s, err := a.editor()
+		if err == nil {
+			err = s.WiFiOn(cmd.Context(), *name)
+		}
 		if err != nil {
 			return err
-		} else if s.Disabled {
-			return errors.New(config.TurnedOff)
 		}
-		changes := []uci.Change{setOption("enabled", "1")}
-		if name := strings.TrimSpace(*name); name != "" {
-			changes = append(changes, setOption("welcome_ssid", name+" welcome"), setOption("friends_ssid", name+" friends"))
-		}
-		if err := s.changeWiFi(cmd.Context(), changes...); err != nil {
-			return err
-		}
-		status, err := s.awaitWiFi(cmd.Context())
+		status, err := awaitWiFi(cmd.Context(), s.Socket)
 		switch {
-		case errors.Is(err, api.ErrNotRunning):
+		case errors.Is(err, manage.ErrNotRunning):
 			a.warn([]string{"the agent is not running: the networks come up when you start it with " + machine.This().HowToStart()})
 			status.On = true
 		case err != nil:
@@ -71,15 +58,15 @@ func (a *app) wifiOffCommand() *cobra.Command {
 their keys work again after 'rbhorst guest on'.`,
 		Example: "  rbhorst guest off", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s, err := a.settings()
-			if err == nil && s.HasWiFi {
-				err = s.changeWiFi(cmd.Context(), setOption("enabled", "0"))
+			s, err := a.editor()
+			if err == nil {
+				err = s.WiFiOff(cmd.Context())
 			}
 			if err != nil {
 				return err
 			}
-			status, err := s.awaitWiFi(cmd.Context())
-			if errors.Is(err, api.ErrNotRunning) {
+			status, err := awaitWiFi(cmd.Context(), s.Socket)
+			if errors.Is(err, manage.ErrNotRunning) {
 				err = wifi.RemoveLeftovers(cmd.Context(), machine.This(), s.StateDir)
 			} else if err == nil && len(status.Problems) > 0 {
 				err = errors.New(strings.Join(status.Problems, "; "))
@@ -93,9 +80,9 @@ their keys work again after 'rbhorst guest on'.`,
 }
 
 // awaitWiFi returns once the agent has done what it can with its configuration.
-func (s *settings) awaitWiFi(ctx context.Context) (wifi.Status, error) {
+func awaitWiFi(ctx context.Context, socket string) (wifi.Status, error) {
 	for deadline := time.Now().Add(switchTime); ; time.Sleep(200 * time.Millisecond) {
-		status, err := s.agent.Status(ctx)
+		status, err := api.Client{Socket: socket}.Status(ctx)
 		if err != nil {
 			return wifi.Status{Stations: []wifi.Station{}, Problems: []string{}}, err
 		} else if !status.WiFi.Changing || time.Now().After(deadline) {

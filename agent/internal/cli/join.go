@@ -4,19 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/uci"
 	"rbhorst/overlay"
 )
-
-const joinPatience = 8 * time.Second
 
 func (a *app) joinCommand() *cobra.Command {
 	cmd := a.reporting(&cobra.Command{
@@ -41,15 +36,16 @@ them its own. A member who knows a URL can learn whether this router holds it.`,
 		if err != nil {
 			return err
 		}
-		m, err := a.membership()
+		s, err := a.editor()
 		if err != nil {
 			return err
 		}
-		if err := a.join(cmd, m, invite); err != nil {
+		trustAll, err := a.offerTrust(cmd, s, !s.Joined())
+		if err != nil {
 			return err
 		}
-		status, err := m.await(cmd.Context(), joinPatience, func(s overlay.Status) bool { return s.Online > 0 })
-		if err != nil && !errors.Is(err, api.ErrNotRunning) {
+		status, err := s.Join(cmd.Context(), invite, trustAll)
+		if err != nil {
 			return err
 		}
 		return a.printJoined(status, invite)
@@ -67,26 +63,6 @@ func readInvite(in io.Reader, args []string) (overlay.Invite, error) {
 		text = uci.Text(raw)
 	}
 	return overlay.ParseInvite(text)
-}
-
-func (a *app) join(cmd *cobra.Command, m *membership, invite overlay.Invite) error {
-	if err := m.mayJoin(); err != nil {
-		return err
-	}
-	if m.joined() && m.Overlay.Secret != invite.Secret {
-		return errors.New("this router is in another neighbourhood, and can be in only one: run 'rbhorst leave' first")
-	}
-	trust, err := a.offerTrust(cmd, m, !m.joined())
-	if err != nil {
-		return err
-	}
-	peers := m.Overlay.Peers
-	for _, peer := range invite.Peers {
-		if !slices.Contains(peers, peer) {
-			peers = append(peers, peer)
-		}
-	}
-	return m.change(cmd.Context(), append([]uci.Change{setSecret(invite.Secret), setList("peer", peers...)}, trust...)...)
 }
 
 func (a *app) printJoined(status overlay.Status, invite overlay.Invite) (err error) {

@@ -3,9 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -13,6 +11,7 @@ import (
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/units"
 	"rbhorst/overlay"
 )
@@ -189,30 +188,12 @@ router chooses its own name.`,
 		Example: "  rbhorst peers trust k3jd\n  rbhorst peers trust --undo all", Args: needsOne("router, or 'all'"),
 	})
 	undo := cmd.Flags().Bool("undo", false, "stop trusting it")
-	cmd.RunE = a.withAgent(func(ctx context.Context, _ api.Client, who string) error {
-		m, err := a.membership()
-		switch {
-		case err != nil:
-			return err
-		case !m.joined():
-			return overlay.ErrNotJoined
-		case who == config.TrustAll:
-			return a.trustAll(ctx, m, !*undo)
-		case *undo && m.Overlay.TrustAll:
-			return errors.New("every member is trusted: run 'rbhorst peers trust --undo all' and trust the others one by one, or ban this one")
+	cmd.RunE = a.withEditor(func(cmd *cobra.Command, s *manage.Editor, args []string) error {
+		if args[0] == config.TrustAll {
+			return a.trustAll(cmd.Context(), s, !*undo)
 		}
-		peer, err := m.agent.Identify(ctx, who)
+		peer, err := s.TrustPeer(cmd.Context(), args[0], !*undo)
 		if err != nil {
-			return err
-		}
-		trusted := slices.DeleteFunc(m.Overlay.Trusted, func(id overlay.ID) bool { return id == peer.ID })
-		if peer.Trusted = !*undo; peer.Trusted {
-			trusted = append(trusted, peer.ID)
-		}
-		if peer.Trusted && peer.Banned != "" {
-			return fmt.Errorf("that router is banned: run 'rbhorst peers ban --undo %s' first", peer.ID)
-		}
-		if err := m.change(ctx, setTrust(m.Overlay.TrustAll, trusted)); err != nil {
 			return err
 		}
 		return a.printVerdict(peer, "trusted", peer.Trusted)
@@ -220,8 +201,8 @@ router chooses its own name.`,
 	return cmd
 }
 
-func (a *app) trustAll(ctx context.Context, m *membership, all bool) error {
-	err := m.change(ctx, setTrust(all, m.Overlay.Trusted))
+func (a *app) trustAll(ctx context.Context, s *manage.Editor, all bool) error {
+	err := s.TrustAll(ctx, all)
 	switch {
 	case err != nil:
 	case a.json:

@@ -24,11 +24,7 @@ func newPrompter(ctx context.Context, in io.Reader, out io.Writer) *prompter {
 	return &prompter{ctx, in, bufio.NewReader(in), out}
 }
 
-func (p *prompter) Say(text string) {
-	for line := range strings.SplitSeq(text, "\n") {
-		fmt.Fprintln(p.out, printable(line))
-	}
-}
+func (p *prompter) Say(text string) { sayTo(p.out, text) }
 
 func (p *prompter) Ask(question string) (string, error) {
 	return p.await(question, func() (string, error) { return p.lines.ReadString('\n') })

@@ -61,7 +61,7 @@ Begin with 'rbhorst roam key'. Run all of these commands as root.`,
 
 func (a *app) withWallet(run func(context.Context, *roam.Wallet, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		s, err := a.settings()
+		s, err := a.editor()
 		if err != nil {
 			return err
 		}
@@ -88,7 +88,7 @@ func (a *app) editWallet(edit func(*roam.Wallet, string) error) func(*cobra.Comm
 }
 
 func (a *app) printWallet(wallet *roam.Wallet) error {
-	key, hosts := pass.SpellDevice(wallet.PublicKey()), spellIDs(wallet.Hosts)
+	key, hosts := pass.SpellDevice(wallet.PublicKey()), overlay.SpellIDs(wallet.Hosts)
 	p, none := pass.Parse(wallet.Pass)
 	if a.json {
 		return printJSON(a.out, struct {
@@ -112,7 +112,7 @@ func (a *app) roam(ctx context.Context, r *roam.Roamer, once bool) error {
 	if once {
 		stop, err := r.Once(ctx)
 		if err != nil {
-			return printableError{err}
+			return err
 		}
 		return a.printStop(stop)
 	}

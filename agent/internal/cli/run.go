@@ -20,8 +20,9 @@ func (a *app) runCommand() *cobra.Command {
 		Short: "Run the agent in the foreground",
 		Long: `Run the agent in the foreground.
 
-With no configuration file it is a caching proxy on 127.0.0.1:3128, needs no
-root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
+With no configuration file it is a caching proxy on 127.0.0.1:3128 with a page on
+127.0.0.1:8420, needs no root, and keeps its cache in your cache folder.
+SIGHUP reloads the file.`,
 		Example: "  rbhorst run\n  rbhorst run --config router.conf",
 		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -40,8 +41,8 @@ root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
 			}
 
 			return agent.Run(cmd.Context(), agent.Options{
-				ConfigFile: a.configFile, Version: a.Version, Built: a.Date, Reload: reload,
-				Ready: func(proxy []string) { a.announce(proxy, service) },
+				ConfigFile: a.configFile, Version: a.Version, Built: a.Date, Reloads: reload,
+				Ready: func(proxy, page []string) { a.announce(proxy, page, service) },
 				Log:   newLogger(a.out, a.errOut, service, a.zone),
 			})
 		},
@@ -51,8 +52,11 @@ root, and keeps its cache in your cache folder. SIGHUP reloads the file.`,
 	return cmd
 }
 
-func (a *app) announce(proxy []string, service bool) {
+func (a *app) announce(proxy, page []string, service bool) {
 	fmt.Fprintf(a.out, "rbhorst %s is running.\n", a.Version)
+	if len(page) > 0 && !service {
+		fmt.Fprintf(a.out, "Its page is at %s, with the login that 'rbhorst password' sets.\n", page[0])
+	}
 	if len(proxy) == 0 || service {
 		return
 	}

@@ -81,7 +81,8 @@ func (a *app) setUp(cmd *cobra.Command, choices setup.Choices, yes bool) error {
 	if a.json {
 		return printJSON(a.out, result)
 	}
-	fmt.Fprintf(a.out, "rbhorst is intercepting %s. Play a video over http:// twice, then run 'rbhorst status'.\n", strings.Join(result.Devices, ", "))
+	fmt.Fprintf(a.out, "rbhorst is intercepting %s. Play a video over http:// twice, then run 'rbhorst status'.\n"+
+		"'rbhorst password' turns on its page, to watch and to manage from.\n", strings.Join(result.Devices, ", "))
 	return nil
 }
 

@@ -62,6 +62,12 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	row("Cache", describeCache(s.Cache))
 	row("Intercepting", describeDevices(s.Intercept.Devices))
 	row("Proxy", listOr(s.Proxy, "off"))
+	if len(s.Web.URLs) > 0 {
+		row("Page", describeWeb(s.Web))
+	}
+	if h := s.HTTPS; len(h.Hosts) > 0 {
+		row("HTTPS", count(int64(len(h.Hosts)), "host")+", for "+count(int64(len(h.Devices)), "device"))
+	}
 	if s.Overlay.Joined {
 		row("Neighbours", describeOverlay(s.Overlay))
 	}
@@ -82,6 +88,14 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	for _, warning := range slices.Concat(s.Overlay.Warnings, s.Prefetch.Problems) {
 		row("Warning", printable(warning))
 	}
+}
+
+func describeWeb(web api.Web) string {
+	text := strings.Join(web.URLs, " ")
+	if !web.HasPassword {
+		text += " ('rbhorst password' sets its login)"
+	}
+	return text
 }
 
 func describePrefetch(p prefetch.Status) string {

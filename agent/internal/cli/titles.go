@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"slices"
+	"sort"
 	"strings"
 	"time"
 	"unicode"
@@ -30,8 +30,9 @@ func (s *titleSorter) add(t cache.Title) {
 }
 
 func (s *titleSorter) flush() {
-	slices.SortFunc(s.titles, func(a, b cache.Title) int {
-		return cmp.Or(b.LastUsed.Compare(a.LastUsed), strings.Compare(a.URL, b.URL))
+	sort.Slice(s.titles, func(i, j int) bool {
+		a, b := s.titles[i], s.titles[j]
+		return cmp.Or(b.LastUsed.Compare(a.LastUsed), strings.Compare(a.URL, b.URL)) < 0
 	})
 	for _, t := range s.titles {
 		s.next(t)

@@ -12,6 +12,7 @@ import (
 	"reflect"
 
 	"rbhorst/agent/internal/guest"
+	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/wifi"
@@ -44,16 +45,21 @@ type Config struct {
 	Intercept intercept.Config
 	Proxy     Proxy
 
+	Web      Web
+	HasWeb   bool // its section is there, on or off
+	HTTPS    https.Config
+	HTTPSOff bool // its section is there, and turned off
+
 	Overlay    overlay.Config
-	OverlayOff bool // its section is there, and turned off
+	OverlayOff bool // as HTTPSOff
 
 	Prefetch    prefetch.Config
-	PrefetchOff bool // as OverlayOff
+	PrefetchOff bool // as HTTPSOff
 	// FeedSections are all of them, those that are turned off too.
 	FeedSections []Feed
 
 	WiFi    wifi.Config
-	HasWiFi bool // its section is there, on or off
+	HasWiFi bool // as HasWeb
 	Guests  guest.Config
 }
 
@@ -66,7 +72,7 @@ type Proxy struct {
 // blank returns what an empty file says.
 func blank(file string) *Config {
 	return &Config{
-		File: file, Prefetch: prefetch.Defaults(), WiFi: wifi.Defaults(), Guests: guest.Defaults(),
+		File: file, Prefetch: prefetch.Defaults(), WiFi: wifi.Defaults(), Guests: guest.Defaults(), Web: Web{Library: true},
 		Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true},
 	}
 }
@@ -93,7 +99,7 @@ func CurrentUser() User {
 }
 
 // Load reads the named file. With no name it reads DefaultFile, or if there is
-// none gives the built-in defaults: a proxy on loopback, which needs no root.
+// none gives the built-in defaults: a proxy and the page on loopback, which need no root.
 func Load(file string, user User) (*Config, error) {
 	optional := file == ""
 	if optional {
@@ -127,7 +133,7 @@ func readFile(name string) ([]byte, error) {
 func builtIn(user User) *Config {
 	c := blank("")
 	c.StateDir, c.Cache.Dir = filepath.Join(user.StateHome, "rbhorst"), filepath.Join(user.CacheHome, "rbhorst")
-	c.Proxy.Listen = []string{"127.0.0.1:3128"}
+	c.Proxy.Listen, c.Web.Listen = []string{"127.0.0.1:3128"}, []string{"127.0.0.1:" + WebPort}
 	c.fillIn(user)
 	return c
 }
@@ -135,6 +141,7 @@ func builtIn(user User) *Config {
 func (c *Config) fillIn(user User) {
 	if c.Disabled {
 		c.Cache.Dir, c.Intercept, c.Proxy, c.Overlay.Secret, c.WiFi.On = "", intercept.Config{}, Proxy{}, overlay.Secret{}, false
+		c.Web.Listen, c.HTTPS = nil, https.Config{}
 	}
 	c.fillInPrefetch()
 	if c.StateDir == "" {

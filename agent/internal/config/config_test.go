@@ -103,6 +103,7 @@ func TestEveryOption(t *testing.T) {
 			ExemptSources: []netip.Prefix{netip.MustParsePrefix("192.168.1.20/32")},
 			Bypass:        []netip.Prefix{netip.MustParsePrefix("203.0.113.0/24")},
 		},
+		Web:     Web{Library: true},
 		Proxy:   Proxy{Listen: []string{"127.0.0.1:3128"}, Allow: []netip.Prefix{netip.MustParsePrefix("fd00::/8")}},
 		Overlay: blank("").Overlay, WiFi: blank("").WiFi, Guests: blank("").Guests,
 		Prefetch: prefetch.Config{
@@ -194,7 +195,7 @@ func TestAFileWithMistakesStillNamesTheSocket(t *testing.T) {
 }
 
 func TestWhatIsMissingOrDisabledIsOff(t *testing.T) {
-	c := parse(t, "config cache\nconfig proxy\noption listen 1\noption enabled 0\nconfig web\noption listen x")
+	c := parse(t, "config cache\nconfig proxy\noption listen 1\noption enabled 0\nconfig web")
 	if c.Cache.Dir != "" || c.Proxy.Listen != nil || c.Intercept.Devices != nil || len(c.Warnings) != 2 {
 		t.Errorf("got %+v", c)
 	}
@@ -228,9 +229,6 @@ func TestTheManualCoversEveryOptionAndItsExamplesParse(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, kind := range new(Config).schema() {
-		if kind.reserved {
-			continue
-		}
 		_, chapter, _ := strings.Cut(string(manual), "\n## `"+kind.name+"`")
 		chapter, _, _ = strings.Cut(chapter, "\n## ")
 		for _, name := range namesOf(kind.options(&reader{})) {
@@ -247,6 +245,17 @@ func TestTheManualCoversEveryOptionAndItsExamplesParse(t *testing.T) {
 	for _, example := range examples {
 		if c := parse(t, string(example[1])); c.Warnings != nil {
 			t.Error(c.Warnings)
+		}
+	}
+}
+
+func TestADomainIsReadHoweverItIsPasted(t *testing.T) {
+	for text, want := range map[string]string{
+		"*.CDN.example": "cdn.example", "https://a.example:8443/x": "a.example", "a.example.": "a.example", ".a.example": "a.example",
+		"com": "", "*.com": "", "*": "", "192.0.2.1": "", "a*.example": "", "a..example": "", "bücher.example": "",
+	} {
+		if got, err := Domain(text); got != want || (err == nil) == (want == "") {
+			t.Errorf("%s: got %q, %v", text, got, err)
 		}
 	}
 }

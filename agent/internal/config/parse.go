@@ -53,8 +53,6 @@ func Parse(file string, raw []byte, user User) (*Config, error) {
 			r.fail(section.Line, fmt.Sprintf("unknown section type %.40q: %s", section.Type, spelling.Advice(section.Type, r.kindNames())))
 		case repeated && !kind.repeats:
 			r.fail(section.Line, fmt.Sprintf("a second %s section: move its options to the one on line %d", kind.name, first))
-		case kind.reserved:
-			r.warn(section.Line, "this version has no "+kind.name+" feature, so the section is ignored")
 		default:
 			firstLines[section.Type] = section.Line
 			r.readSection(section, kind)
@@ -130,7 +128,7 @@ func (r *reader) readOption(given *uci.Option, o option) {
 func (r *reader) adviseOn(name string, options []option) string {
 	// A scratch schema, since listing a section's options may begin a section.
 	for _, other := range new(Config).schema() {
-		if !other.reserved && slices.Contains(namesOf(other.options(r)), name) {
+		if slices.Contains(namesOf(other.options(r)), name) {
 			return fmt.Sprintf("it belongs under 'config %s'; here, use one of: %s", other.name, strings.Join(namesOf(options), ", "))
 		}
 	}

@@ -3,6 +3,7 @@ package config
 import (
 	"slices"
 
+	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/cache"
 	"rbhorst/overlay"
@@ -10,12 +11,11 @@ import (
 
 // A sectionKind is a type of section.
 type sectionKind struct {
-	name     string
-	repeats  bool
-	options  func(*reader) []option // for a new section
-	idle     func() string          // after it is read: why it does nothing, or ""
-	turnOff  func()                 // for "option enabled 0"
-	reserved bool                   // for a feature that this version lacks
+	name    string
+	repeats bool
+	options func(*reader) []option // for a new section
+	idle    func() string          // after it is read: why it does nothing, or ""
+	turnOff func()                 // for "option enabled 0"
 }
 
 // An option is a name and how to take a value for it.
@@ -79,7 +79,7 @@ func (c *Config) schema() []sectionKind {
 				return []option{
 					many("device", &c.Intercept.Devices, deviceName),
 					one("port", &c.Intercept.Port, port),
-					{name: "exempt", list: true, set: func(text string) error { return exempt(&c.Intercept, text) }},
+					{name: "exempt", list: true, set: func(text string) error { return device(&c.Intercept.ExemptSources, &c.Intercept.ExemptMACs, text) }},
 					many("bypass", &c.Intercept.Bypass, prefix),
 				}
 			},
@@ -110,7 +110,12 @@ func (c *Config) schema() []sectionKind {
 			turnOff: func() { c.Overlay.Secret, c.OverlayOff = overlay.Secret{}, true },
 		},
 		{name: "wifi", options: c.wifiOptions, turnOff: func() { c.WiFi.On = false }},
-		{name: "web", reserved: true},
+		{
+			name: "web", options: c.webOptions,
+			idle:    func() string { return unless(c.Web.Listen != nil, "there is no page: add \"option listen ':8420'\"") },
+			turnOff: func() { c.Web.Listen = nil },
+		},
+		{name: "https", options: c.httpsOptions, turnOff: func() { c.HTTPS, c.HTTPSOff = https.Config{}, true }},
 		{name: "prefetch", options: c.prefetchOptions, turnOff: func() { c.Prefetch.On, c.PrefetchOff = false, true }},
 		{
 			name: "feed", repeats: true, options: c.feedOptions,

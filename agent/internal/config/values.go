@@ -15,7 +15,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/units"
 	"rbhorst/overlay"
 )
@@ -122,16 +121,16 @@ func prefix(text string) (netip.Prefix, error) {
 	return p.Masked(), nil
 }
 
-func exempt(config *intercept.Config, text string) error {
+func device(sources *[]netip.Prefix, macs *[]net.HardwareAddr, text string) error {
 	if source, err := prefix(text); err == nil {
-		config.ExemptSources = append(config.ExemptSources, source)
+		*sources = append(*sources, source)
 		return nil
 	}
 	mac, err := net.ParseMAC(text)
 	if err != nil || len(mac) != 6 {
 		return errors.New("write a MAC address, an IP address or a network, as in '02:11:22:33:44:55' or '192.168.1.20'")
 	}
-	config.ExemptMACs = append(config.ExemptMACs, mac)
+	*macs = append(*macs, mac)
 	return nil
 }
 

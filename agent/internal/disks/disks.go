@@ -9,6 +9,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 
@@ -72,8 +73,9 @@ func Find(ctx context.Context, m machine.Machine) []Disk {
 			found = append(found, d)
 		}
 	}
-	slices.SortStableFunc(found, func(a, b Disk) int {
-		return cmp.Or(cmp.Compare(b.rank(), a.rank()), cmp.Compare(b.Free, a.Free), cmp.Compare(b.Size, a.Size))
+	sort.SliceStable(found, func(i, j int) bool {
+		a, b := found[i], found[j]
+		return cmp.Or(cmp.Compare(b.rank(), a.rank()), cmp.Compare(b.Free, a.Free), cmp.Compare(b.Size, a.Size)) < 0
 	})
 	return found
 }

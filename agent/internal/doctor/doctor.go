@@ -21,6 +21,7 @@ import (
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/disks"
 	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/units"
 	"rbhorst/cache/mounts"
 )
@@ -82,13 +83,15 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 	e.checkOverlay()
 	e.checkPrefetch()
 	e.checkWiFi(ctx)
+	e.checkWeb()
+	e.checkHTTPS()
 	return e.findings
 }
 
 func (e *exam) checkAgent(ctx context.Context) {
 	status, err := api.Client{Socket: e.config.Socket}.Status(ctx)
 	switch {
-	case errors.Is(err, api.ErrNotRunning):
+	case errors.Is(err, manage.ErrNotRunning):
 		e.note(Warning, "agent", "not running: start it with "+e.machine.HowToStart())
 		if err := writable(filepath.Dir(e.config.Socket)); err != nil {
 			e.note(Problem, "agent", err.Error()+": set 'option state_dir' to a folder that rbhorst may write")

@@ -11,6 +11,7 @@ import (
 
 	"rbhorst/agent/internal/clock"
 	"rbhorst/agent/internal/disks"
+	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/setup"
 )
 
@@ -46,7 +47,7 @@ func (e *exam) checkZone() {
 
 // checkService is about the package's own init script and firewall.
 func (e *exam) checkService(ctx context.Context) {
-	if !e.machine.Has(setup.InitScript) || !e.machine.IsOpenWrt() {
+	if !e.machine.Has(machine.InitScript) || !e.machine.IsOpenWrt() {
 		return
 	}
 	if links, _ := fs.Glob(e.machine.Files, "etc/rc.d/S??rbhorst"); links == nil {

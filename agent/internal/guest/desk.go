@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"rbhorst/agent/internal/tries"
 	"rbhorst/feeds"
 )
 
@@ -36,6 +37,8 @@ type Environment struct {
 // A Desk receives guests. It is safe for concurrent use.
 type Desk struct {
 	env Environment
+	// Tries counts those of visitors, at codes and at passes.
+	Tries tries.Limiter
 
 	mu      sync.Mutex
 	on      bool
@@ -45,7 +48,6 @@ type Desk struct {
 	unsaved error
 	dirty   bool
 	visits  []*visit
-	limits  limits
 	circles []*circle
 }
 

@@ -92,7 +92,7 @@ func (d *Desk) Begin(ctx context.Context, from netip.Addr, way Way, name string)
 	case way == Approved && v.name == "":
 		return Visit{}, ErrNoName
 	}
-	if err := d.Allow(from); err != nil {
+	if err := d.Tries.Allow(from); err != nil {
 		return Visit{}, err
 	}
 	if way != Approved {
@@ -116,7 +116,7 @@ func (d *Desk) Check(from netip.Addr, token string) (Visit, error) {
 // Resume is Check for a visitor who has only the code: phones close the welcome page when
 // their owner goes to send it.
 func (d *Desk) Resume(from netip.Addr, code string) (Visit, error) {
-	if err := d.Allow(from); err != nil {
+	if err := d.Tries.Allow(from); err != nil {
 		return Visit{}, err
 	}
 	return d.lookUp(from, func(v *visit) bool { return same(bare(v.Code), bare(code)) })

@@ -4,12 +4,12 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"rbhorst/agent/internal/pass"
+	"rbhorst/agent/internal/tries"
 	"rbhorst/feeds"
 	"rbhorst/overlay"
 )
@@ -54,23 +54,13 @@ func TestAKeyThatIsRevokedBeforeItIsCollectedIsNotShown(t *testing.T) {
 	})
 }
 
-func TestTriesAreLimitedForEachDeviceAndForAll(t *testing.T) {
+func TestGuessesAtACodeAreLimited(t *testing.T) {
 	inRig(t, func(r *rig) {
-		for range deviceTries {
+		for range tries.ForEach {
 			fails[Visit](t, "unknown")(r.Resume(phone, "AAAA-AAAA"))
 		}
+		fails[Visit](t, "too many")(r.Resume(phone, "AAAA-AAAA"))
 		fails[Visit](t, "too many")(r.Begin(t.Context(), phone, Approved, "Ann"))
-		allowed := 0
-		for addr := otherPhone; r.Allow(addr) == nil; addr = addr.Next() {
-			allowed++
-		}
-		if allowed != allTries-deviceTries {
-			t.Errorf("%d others were allowed", allowed)
-		}
-		r.wait(time.Hour)
-		if r.Allow(netip.IPv6Loopback()) != nil || len(r.limits.devices) != 1 {
-			t.Errorf("an hour later, %d devices are remembered", len(r.limits.devices))
-		}
 	})
 }
 

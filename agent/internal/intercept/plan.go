@@ -9,7 +9,7 @@ package intercept
 import (
 	"net"
 	"net/netip"
-	"slices"
+	"reflect"
 	"strconv"
 
 	"rbhorst/agent/internal/network"
@@ -27,6 +27,12 @@ type Config struct {
 	ExemptSources []netip.Prefix
 	ExemptMACs    []net.HardwareAddr
 	Bypass        []netip.Prefix // destinations
+
+	// The devices whose port 443 is redirected too.
+	EnrolledSources []netip.Prefix
+	EnrolledMACs    []net.HardwareAddr
+	// NoQUIC returns the addresses that those may not reach by UDP port 443. It may be nil.
+	NoQUIC func() []netip.Addr
 }
 
 // A lane is one family's traffic from one device.
@@ -40,16 +46,20 @@ type plan struct {
 	table        string
 	port         uint16
 	lanes        []lane
-	destinations []netip.Prefix // never intercepted
-	sources      []netip.Prefix // never intercepted
-	macs         []string       // never intercepted, as raw bytes
+	destinations []netip.Prefix     // never intercepted
+	sources      []netip.Prefix     // never intercepted
+	macs         []net.HardwareAddr // never intercepted
+
+	enrolledSources, noQUIC []netip.Prefix
+	enrolledMACs            []net.HardwareAddr
 }
 
 func newPlan(config Config, net network.Snapshot) plan {
 	p := plan{
 		table: "rbhorst", port: config.Port,
 		destinations: nft.Disjoint(append(net.Inside(config.Devices), config.Bypass...)),
-		sources:      nft.Disjoint(config.ExemptSources),
+		sources:      nft.Disjoint(config.ExemptSources), macs: config.ExemptMACs,
+		enrolledSources: config.EnrolledSources, enrolledMACs: config.EnrolledMACs,
 	}
 	if config.Port != DefaultPort {
 		p.table += "_" + strconv.Itoa(int(config.Port)) // so that two agents can share a machine
@@ -57,16 +67,15 @@ func newPlan(config Config, net network.Snapshot) plan {
 	for _, device := range config.Devices {
 		p.lanes = append(p.lanes, lane{device, network.IPv4}, lane{device, network.IPv6})
 	}
-	for _, mac := range config.ExemptMACs {
-		p.macs = append(p.macs, string(mac))
+	if config.NoQUIC != nil {
+		for _, addr := range config.NoQUIC() {
+			p.noQUIC = append(p.noQUIC, netip.PrefixFrom(addr, addr.BitLen()))
+		}
 	}
 	return p
 }
 
-func (p plan) equal(other plan) bool {
-	return p.port == other.port && slices.Equal(p.lanes, other.lanes) && slices.Equal(p.macs, other.macs) &&
-		slices.Equal(p.destinations, other.destinations) && slices.Equal(p.sources, other.sources)
-}
+func (p plan) equal(other plan) bool { return reflect.DeepEqual(p, other) }
 
 // Obstacle returns why a device cannot be intercepted, with the fix, or "".
 func Obstacle(name string, net network.Snapshot) string {

@@ -13,7 +13,8 @@ import (
 const (
 	leaseTime = 3 * time.Second
 
-	redirectChain = "redirect_web"
+	sortChain     = "redirect_web"
+	redirectChain = "redirect_lanes"
 	arrivalChain  = "count_arrivals"
 	// After the owner's port forwards (-100), which then win.
 	redirectPriority = -99
@@ -46,18 +47,15 @@ func (kernel) remove(p plan) error { return nft.Remove(nft.Table(p.table)) }
 func (kernel) install(p plan) error {
 	table := nft.Table(p.table)
 	conn := nft.Replace(table)
-	err := errors.Join(nft.AddRanges(conn, table, "bypass", p.destinations), nft.AddRanges(conn, table, "exempt", p.sources))
+	err := errors.Join(nft.AddRanges(conn, table, "bypass", p.destinations), nft.AddRanges(conn, table, "exempt", p.sources),
+		nft.AddRanges(conn, table, "enrolled", p.enrolledSources), nft.AddRanges(conn, table, "no_quic", p.noQUIC))
 	for _, f := range nft.Families() {
 		err = errors.Join(err, conn.AddSet(leaseOf(f).Set(table), nil))
 	}
 	if err != nil {
 		return err
 	}
-	nft.AddChains(conn, table, nft.Chain{
-		Name: redirectChain, Type: nftables.ChainTypeNAT, Hook: nftables.ChainHookPrerouting, Priority: redirectPriority, Rules: p.redirectRules(),
-	}, nft.Chain{
-		Name: arrivalChain, Type: nftables.ChainTypeFilter, Hook: nftables.ChainHookInput, Priority: arrivalPriority, Rules: p.arrivalRules(),
-	})
+	nft.AddChains(conn, table, p.chains()...)
 	return conn.Flush()
 }
 
@@ -78,12 +76,15 @@ func (kernel) lease(p plan, lanes []lane) error {
 }
 
 func (kernel) inspect(p plan) ([]tally, error) {
+	if rules, err := nft.Connect().GetRules(nft.Table(p.table), &nftables.Chain{Name: sortChain}); len(rules) != len(p.sortRules()) {
+		return nil, errors.Join(errTampered, err)
+	}
 	// In this order, a connection under way is never counted as lost.
-	redirected, err := readCounters(p, redirectChain, len(p.redirectRules()))
+	redirected, err := readCounters(p, redirectChain)
 	if err != nil {
 		return nil, err
 	}
-	arrived, err := readCounters(p, arrivalChain, len(p.arrivalRules()))
+	arrived, err := readCounters(p, arrivalChain)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +95,7 @@ func (kernel) inspect(p plan) ([]tally, error) {
 	return tallies, nil
 }
 
-func readCounters(p plan, chain string, ruleCount int) ([]uint64, error) {
+func readCounters(p plan, chain string) ([]uint64, error) {
 	rules, err := nft.Connect().GetRules(nft.Table(p.table), &nftables.Chain{Name: chain})
 	if err != nil {
 		return nil, err
@@ -107,7 +108,7 @@ func readCounters(p plan, chain string, ruleCount int) ([]uint64, error) {
 			}
 		}
 	}
-	if len(rules) != ruleCount || len(packets) != len(p.lanes) {
+	if len(rules) != len(p.lanes) || len(packets) != len(p.lanes) {
 		return nil, errTampered
 	}
 	return packets, nil

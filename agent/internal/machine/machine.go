@@ -14,6 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// InitScript is the OpenWrt package's service.
+const InitScript = "/etc/init.d/rbhorst"
+
 // A Machine is a system to look at and to run programs on.
 type Machine struct {
 	Files fs.FS // from the root

@@ -27,6 +27,7 @@ func FamilyOf(addr netip.Addr) Family {
 // A Device is a network interface.
 type Device struct {
 	Name   string
+	Index  int
 	Kind   string // as the kernel calls it: "bridge", "wireguard"
 	Master string // the bridge that it is a port of
 	Up     bool

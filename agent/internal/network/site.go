@@ -1,6 +1,7 @@
 package network
 
 import (
+	"net"
 	"net/netip"
 	"slices"
 
@@ -28,13 +29,14 @@ func (site Site) Locate(addr netip.Addr) overlay.Place {
 			place.OnLink = true
 			place.Home = place.Home || slices.Contains(lan, d.Name)
 			// A tunnel's packets cross the line after all.
-			place.OwnLink = online && !d.Uplink() && !d.tunnel()
+			place.OwnLink = online && !d.Uplink() && !d.Tunnel()
 		}
 	}
 	return place
 }
 
-func (d Device) tunnel() bool {
+// Tunnel reports whether the device's packets travel inside another's.
+func (d Device) Tunnel() bool {
 	return slices.Contains([]string{"wireguard", "tuntap", "gre", "gretap", "ip6gre", "ip6tnl", "ipip", "sit", "vti", "vxlan", "xfrm"}, d.Kind)
 }
 
@@ -86,12 +88,23 @@ func (site Site) Sent() (bytes, packets int64) {
 // through rbhorst or was only routed.
 func (site Site) Delivered() (bytes int64) {
 	for _, d := range site.Snapshot() {
-		inward := d.Up && !d.Uplink() && !d.tunnel() && (d.Speaks(IPv4) || d.Speaks(IPv6))
+		inward := d.Up && !d.Uplink() && !d.Tunnel() && (d.Speaks(IPv4) || d.Speaks(IPv6))
 		if inward || slices.Contains(site.LAN(), d.Name) {
 			bytes += int64(d.statistics().TxBytes)
 		}
 	}
 	return bytes
+}
+
+// MACOf returns the hardware address of a device on one of the router's links, or nil.
+func MACOf(addr netip.Addr) net.HardwareAddr {
+	neighbours, _ := netlink.NeighList(0, netlink.FAMILY_ALL) // then none is known
+	for _, n := range neighbours {
+		if n.IP.Equal(addr.AsSlice()) && len(n.HardwareAddr) == 6 && !addr.IsLoopback() {
+			return n.HardwareAddr
+		}
+	}
+	return nil
 }
 
 func (d Device) statistics() netlink.LinkStatistics {

@@ -38,7 +38,7 @@ func Read() (Snapshot, error) {
 	snapshot := make(Snapshot, len(links))
 	byIndex := map[int]*Device{}
 	for i, link := range links {
-		snapshot[i] = Device{Name: link.Attrs().Name, Kind: link.Type(), Up: link.Attrs().Flags&net.FlagUp != 0}
+		snapshot[i] = Device{Name: link.Attrs().Name, Index: link.Attrs().Index, Kind: link.Type(), Up: link.Attrs().Flags&net.FlagUp != 0}
 		byIndex[link.Attrs().Index] = &snapshot[i]
 	}
 	for i, link := range links {

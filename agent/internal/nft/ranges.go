@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"sort"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
@@ -80,7 +81,7 @@ func Disjoint(prefixes []netip.Prefix) []netip.Prefix {
 	for i, p := range prefixes {
 		sorted[i] = p.Masked()
 	}
-	slices.SortFunc(sorted, netip.Prefix.Compare)
+	sort.Slice(sorted, func(i, j int) bool { return sorted[i].Compare(sorted[j]) < 0 })
 	var kept []netip.Prefix
 	for _, p := range sorted {
 		if len(kept) == 0 || !kept[len(kept)-1].Overlaps(p) {

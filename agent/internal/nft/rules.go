@@ -60,6 +60,9 @@ func Redirect(port uint16) Rule {
 // Verdict ends a rule.
 func Verdict(kind expr.VerdictKind) Rule { return Rule{&expr.Verdict{Kind: kind}} }
 
+// GoTo goes on in another chain, and does not come back.
+func GoTo(chain string) Rule { return Rule{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain}} }
+
 func deviceKey(name string) []byte {
 	key := make([]byte, unix.IFNAMSIZ)
 	copy(key, name)

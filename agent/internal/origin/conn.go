@@ -31,6 +31,9 @@ type Conn struct {
 // TCP returns the underlying connection.
 func (c *Conn) TCP() *net.TCPConn { return c.tcp }
 
+// From returns the server's address.
+func (c *Conn) From() netip.Addr { return c.from }
+
 // Hangup closes the connection.
 func (c *Conn) Hangup() { _ = c.tcp.Close() }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sort"
 	"strings"
 	"time"
 
@@ -54,10 +55,11 @@ func (s *state) candidates(config *Config) []candidate {
 		all = append(all, j.ofFeed(feed)...)
 	}
 	all = append(append(all, j.ofNeighbours()...), j.leftOver()...)
-	slices.SortStableFunc(all, func(a, b candidate) int {
+	sort.SliceStable(all, func(i, j int) bool {
+		a, b := all[i], all[j]
 		return cmp.Or(
 			before(a.verdict == "", b.verdict == ""), before(a.Predictor == Social, b.Predictor == Social), before(a.newest, b.newest),
-			cmp.Compare(b.Score, a.Score), b.posted.Compare(a.posted), strings.Compare(a.URL, b.URL))
+			cmp.Compare(b.Score, a.Score), b.posted.Compare(a.posted), strings.Compare(a.URL, b.URL)) < 0
 	})
 	seen := map[string]bool{}
 	return slices.DeleteFunc(all, func(c candidate) bool {

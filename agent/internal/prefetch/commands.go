@@ -36,6 +36,8 @@ type Status struct {
 	Social  Standing `json:"social"`
 	Overlay Standing `json:"overlay"`
 
+	Nights []Night `json:"nights,omitempty"` // the latest last
+
 	Problems []string `json:"problems,omitempty"`
 }
 
@@ -62,7 +64,7 @@ func (c *Controller) Status() Status {
 		status.Problems = append(status.Problems, "overlay prefetching is idle: "+err.Error())
 	}
 	_ = c.look(func(s *state) { // the cache reports a missing disk
-		status.Tonight, status.ThisMonth = s.Night.Bytes, s.Month.Bytes
+		status.Tonight, status.ThisMonth, status.Nights = s.Night.Bytes, s.Month.Bytes, slices.Clone(s.Nights)
 		for p, standing := range map[Predictor]*Standing{Social: &status.Social, Overlay: &status.Overlay} {
 			a, purse := s.account(p), s.purse(config, p, size)
 			*standing = Standing{a.Fetched, a.Watched, s.waiting(p), purse.budget, purse.threshold}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"sort"
 	"time"
 
 	"rbhorst/feeds"
@@ -102,7 +103,7 @@ func storable(t time.Time) time.Time {
 }
 
 func newest(items []item, limit int) []item {
-	slices.SortStableFunc(items, func(a, b item) int { return b.Sorted.Compare(a.Sorted) })
+	sort.SliceStable(items, func(i, j int) bool { return items[j].Sorted.Before(items[i].Sorted) })
 	return slices.Delete(items, min(len(items), limit), len(items))
 }
 

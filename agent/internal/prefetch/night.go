@@ -8,6 +8,7 @@ import (
 
 	"rbhorst/agent/internal/origin"
 	"rbhorst/cache"
+	"rbhorst/feeds"
 )
 
 // Why a fetch is broken off.
@@ -23,6 +24,15 @@ type Event struct {
 	Fetched bool   `json:"fetched,omitempty"`
 	Error   string `json:"error,omitempty"`
 	Waiting bool   `json:"waiting,omitempty"` // for the household to leave the line
+}
+
+// A Catch is a title that has been fetched to its end. A neighbour's guess has no feed.
+type Catch struct {
+	Title     cache.Title
+	Feed      Feed
+	FeedTitle string
+	Post      feeds.Post
+	LocalHost string // as in [cache.Job]
 }
 
 // A run carries out the plan, which it makes anew after every title.
@@ -128,8 +138,15 @@ func (r *run) fetch(ctx context.Context, st step) error {
 
 	interrupted := err != nil && (ctx.Err() != nil || errors.Is(err, errYield) || errors.Is(err, errWindowClosed))
 	var failure error
-	_ = r.change(func(s *state) { failure = s.fetched(st, title, err, interrupted) })
-	r.save()
+	catch := Catch{Title: title, Feed: st.feed, LocalHost: job.LocalHost, Post: feeds.Post{Title: st.Title}}
+	_ = r.change(func(s *state) {
+		if failure = s.fetched(st, title, err, interrupted); st.item != nil && s.Feeds[st.Feed] != nil {
+			catch.Post, catch.FeedTitle = st.item.Post, s.Feeds[st.Feed].Title
+		}
+	})
+	if r.save(); err == nil && title.Stored > 0 {
+		r.env.Fetched(ctx, catch)
+	}
 	if !interrupted {
 		r.tries[st.URL]++
 	}
@@ -146,7 +163,7 @@ func (r *run) fetch(ctx context.Context, st step) error {
 // fetched records a fetch, and returns its error if that was the title's own fault.
 func (s *state) fetched(st step, title cache.Title, err error, interrupted bool) error {
 	r := s.record(st.URL)
-	s.account(st.Predictor).Fetched += title.Brought
+	s.countFetched(r, st.Predictor, title.Brought)
 	if r.Stage == done { // it was watched meanwhile
 		return nil
 	}

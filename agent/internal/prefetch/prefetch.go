@@ -53,6 +53,8 @@ type Environment struct {
 	Open          func(Feed, *origin.Reach) feeds.Source
 	// Delivered returns how many bytes the household's devices have been sent.
 	Delivered func() int64
+	// Fetched is told of each title, before the next is begun.
+	Fetched func(context.Context, Catch)
 
 	Now   func() time.Time
 	Zone  func() *time.Location

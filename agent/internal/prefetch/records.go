@@ -21,6 +21,7 @@ const (
 
 	recordLife = 90 * day
 	maxRecords = 4000
+	maxNights  = 30
 )
 
 // A Predictor is one of the two ways in which titles are chosen.
@@ -39,6 +40,24 @@ type account struct {
 	Watched  int64            `json:"watched_bytes"`
 }
 
+// A Night is what has come of one night's fetches, and of those of the day before it.
+type Night struct {
+	Date    string `json:"date"` // of its morning
+	Fetched int64  `json:"fetched_bytes"`
+	Watched int64  `json:"watched_bytes"`
+}
+
+func (s *state) countFetched(r *record, p Predictor, bytes int64) {
+	if s.account(p).Fetched += bytes; bytes == 0 {
+		return
+	}
+	if last := len(s.Nights) - 1; last < 0 || s.Nights[last].Date != s.Night.Name {
+		s.Nights = appendUpTo(maxNights, s.Nights, Night{Date: s.Night.Name})
+	}
+	s.Nights[len(s.Nights)-1].Fetched += bytes
+	r.Night = s.Night.Name
+}
+
 // A stage is how far a title has come.
 type stage string
 
@@ -55,6 +74,7 @@ type record struct {
 	Predictor Predictor `json:"predictor,omitempty"`
 	Feed      string    `json:"feed,omitempty"`
 	Title     string    `json:"title,omitempty"`
+	Night     string    `json:"night,omitempty"` // that its bytes count to
 
 	Name    cache.Name `json:"name,omitzero"`
 	Size    int64      `json:"size_bytes,omitempty"` // -1 if the origin would not say
@@ -87,6 +107,9 @@ func (s *state) countOutcome(r *record, watched bool) {
 	if a := s.account(r.Predictor); r.held() && r.Brought > 0 {
 		if a.Outcomes = a.Outcomes.With(r.Brought, watched); watched {
 			a.Watched += r.Brought
+			if i := slices.IndexFunc(s.Nights, func(n Night) bool { return n.Date == r.Night }); i >= 0 {
+				s.Nights[i].Watched = min(s.Nights[i].Watched+r.Brought, s.Nights[i].Fetched)
+			}
 		}
 	}
 }

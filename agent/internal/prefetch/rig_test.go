@@ -85,7 +85,7 @@ func (w *world) wall() time.Time {
 // build makes a controller that acts only when it is told to.
 func (w *world) build() {
 	w.Controller = New(Environment{
-		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Delivered: w.delivered.Load,
+		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Delivered: w.delivered.Load, Fetched: func(context.Context, Catch) {},
 		Open: func(feed Feed, _ *origin.Reach) feeds.Source { return fakeSource{w, feed.Name} },
 		Now:  w.wall, Zone: func() *time.Location { return w.zone }, Built: noon.AddDate(0, -1, 0), Log: slog.New(slog.DiscardHandler),
 	})

@@ -43,6 +43,7 @@ type state struct {
 	Overlay account `json:"overlay"`
 	Night   period  `json:"night"`
 	Month   period  `json:"month"`
+	Nights  []Night `json:"nights,omitempty"` // the latest last
 
 	Neighbours  []overlay.ID       `json:"neighbours,omitempty"` // the most similar first
 	Suggestions []suggestion       `json:"suggestions,omitempty"`

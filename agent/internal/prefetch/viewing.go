@@ -157,7 +157,7 @@ func (s *state) noteView(config *Config, v cache.View) (url string, voucher over
 // waiting, for the rest would be what was watched.
 func (s *state) erase() {
 	s.Log, s.weights, s.Records = viewingLog{}, predict.Published(), map[string]*record{}
-	s.Social, s.Overlay = account{}, account{}
+	s.Social, s.Overlay, s.Nights = account{}, account{}, nil
 	s.Neighbours, s.Suggestions, s.Consulted = nil, nil, 0
 	for _, f := range s.Feeds {
 		f.Height = 0

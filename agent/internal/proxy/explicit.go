@@ -88,7 +88,12 @@ func (c *session) connect(req *wire.Request) {
 		return
 	}
 	c.send([]byte("HTTP/1.1 200 Connection established\r\n\r\n"))
-	c.tunnel(server)
+	if _, enrolled := c.server.HTTPS.Identify(addrOf(c.client.RemoteAddr()).Addr()); !enrolled {
+		c.tunnel(server)
+		return
+	}
+	c.line.Put(server)
+	c.serveSecure(route)
 }
 
 // refuse answers with an error of the proxy's own. The connection ends after it.

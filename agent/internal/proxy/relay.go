@@ -10,6 +10,7 @@ import (
 
 	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/wire"
+	"rbhorst/cache"
 )
 
 // relay passes on a request that is not for the cache, and its reply. The two
@@ -78,7 +79,7 @@ func (c *session) upload(req *wire.Request, server *origin.Conn, watch *watch) b
 func (c *session) download(req *wire.Request, server *origin.Conn) (*wire.Response, error) {
 	for {
 		reply, err := wire.ReadResponse(server.In.Reader, req.Method)
-		if err == nil && reply.Status/100 >= 2 && reply.Status/100 <= 3 && !isSafe(req.Method) {
+		if err == nil && cache.Changes(req.Method, reply.Status) {
 			// Before the client hears of the change, and asks for the result.
 			c.server.Cache.Invalidate(c.ctx, c.cacheRequest(req), reply.Header)
 		}
@@ -93,10 +94,6 @@ func (c *session) download(req *wire.Request, server *origin.Conn) (*wire.Respon
 			return reply, err
 		}
 	}
-}
-
-func isSafe(method string) bool {
-	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions || method == http.MethodTrace
 }
 
 // relayRest relays a reply whose end we cannot find. A proxy's client may send

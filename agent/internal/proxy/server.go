@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/wire"
 	"rbhorst/cache"
@@ -33,6 +34,7 @@ const (
 type Server struct {
 	Cache  *cache.Cache
 	Dialer *origin.Dialer
+	HTTPS  *https.Interceptor
 	Log    *slog.Logger
 	// Own reports whether an address is the router's.
 	Own func(netip.Addr) bool
@@ -68,7 +70,7 @@ func (s *Server) ServeIntercepted(ctx context.Context, l *net.TCPListener) {
 		to, err := originalDestination(c.client)
 		// A redirect leads to an address of the device that the client came in by.
 		c.guest = s.Guests(addrOf(c.client.LocalAddr()).Addr())
-		if c.dialed = to; err == nil && to.Port() == 80 && !s.Own(to.Addr()) {
+		if c.dialed = to; err == nil && (to.Port() == 80 || to.Port() == 443) && !s.Own(to.Addr()) {
 			c.serve()
 		}
 	})

@@ -46,6 +46,10 @@ func (c *session) serve() {
 	if c.dialed.IsValid() && !c.clientSpeaksFirst() {
 		return
 	}
+	if c.dialed.Port() == 443 {
+		c.serveSecure(c.dialedRoute())
+		return
+	}
 	for c.serveOne() && c.ctx.Err() == nil {
 		continue
 	}
@@ -83,6 +87,18 @@ func (c *session) serveIntercepted(req *wire.Request, unreadable error) bool {
 	}
 	route.Host = (&url.URL{Host: req.Header.Get("Host")}).Hostname()
 	return c.answer(req, route)
+}
+
+// serveSecure relays a connection untouched, unless it is one for the cache.
+func (c *session) serveSecure(route origin.Route) {
+	var read []byte
+	taken := false
+	if !c.guest && c.server.HTTPS.On() {
+		read, taken = c.server.HTTPS.Take(c.ctx, c.client, c.in, addrOf(c.client.RemoteAddr()).Addr(), route)
+	}
+	if !taken {
+		c.tunnelTo(route, read)
+	}
 }
 
 func (c *session) dialedRoute() origin.Route {

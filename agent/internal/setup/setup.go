@@ -21,9 +21,6 @@ import (
 )
 
 const (
-	// InitScript is the package's service.
-	InitScript = "/etc/init.d/rbhorst"
-
 	startPatience = 30 * time.Second
 	pollEvery     = 250 * time.Millisecond
 )
@@ -52,7 +49,7 @@ type Result struct {
 
 // Run returns when the agent caches and intercepts, or with what stands against it.
 func (w *Wizard) Run(ctx context.Context) (Result, error) {
-	if !w.Machine.Has(InitScript) || !w.Machine.IsOpenWrt() {
+	if !w.Machine.Has(machine.InitScript) || !w.Machine.IsOpenWrt() {
 		return Result{}, errors.New("setup is for OpenWrt with the rbhorst package installed: elsewhere, write " +
 			config.DefaultFile + " as docs/installing.md shows, and check it with 'rbhorst doctor'")
 	}
@@ -122,7 +119,7 @@ func (w *Wizard) apply(ctx context.Context, edit *edit, r Result) error {
 		return err
 	}
 	for _, action := range []string{"enable", "reload"} { // a reload starts what is not running
-		if _, err := w.Machine.Run(ctx, InitScript, action); err != nil {
+		if _, err := w.Machine.Run(ctx, machine.InitScript, action); err != nil {
 			return fmt.Errorf("the configuration is written, but the service failed (%w): see 'logread -e rbhorst'", err)
 		}
 	}

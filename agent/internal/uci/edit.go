@@ -24,7 +24,7 @@ func Edit(raw []byte, kind string, changes ...Change) ([]byte, error) {
 		return nil, mistake
 	}
 	text := strings.TrimSuffix(Text(raw), "\n")
-	if before.first(kind) == nil {
+	if before.First(kind) == nil {
 		if text != "" {
 			text += "\n\n"
 		}
@@ -53,7 +53,7 @@ func (c Change) apply(lines []string, kind string) ([]string, error) {
 	// An option that is set twice shows its earlier line only when the later has gone.
 	for at := -1; ; {
 		file, mistake := Parse([]byte(strings.Join(lines, "\n")))
-		section := file.first(kind)
+		section := file.First(kind)
 		if mistake != nil || section == nil {
 			return nil, errTangled
 		}
@@ -100,7 +100,8 @@ func (c Change) lines() (lines []string) {
 	return lines
 }
 
-func (f *File) first(kind string) *Section {
+// First returns the first section of a type, or nil.
+func (f *File) First(kind string) *Section {
 	if i := slices.IndexFunc(f.Sections, func(s *Section) bool { return s.Type == kind }); i >= 0 {
 		return f.Sections[i]
 	}
@@ -115,7 +116,7 @@ func (f *File) others(kind string, changes []Change) (settings []string) {
 	for _, s := range f.Sections {
 		settings = append(settings, s.Type+"."+s.Name)
 		for _, o := range s.Options {
-			if s != f.first(kind) || !slices.ContainsFunc(changes, func(c Change) bool { return c.Name == o.Name }) {
+			if s != f.First(kind) || !slices.ContainsFunc(changes, func(c Change) bool { return c.Name == o.Name }) {
 				settings = append(settings, s.Type+"."+s.Name+"."+o.Name+"="+s.Text(o.Name))
 			}
 		}

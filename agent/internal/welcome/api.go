@@ -13,6 +13,7 @@ import (
 
 	"rbhorst/agent/internal/guest"
 	"rbhorst/agent/internal/pass"
+	"rbhorst/agent/internal/tries"
 	"rbhorst/agent/internal/wifi/plan"
 )
 
@@ -94,7 +95,7 @@ func (s *Server) visit(r *http.Request, req visitRequest) (reply visitReply, err
 }
 
 func (s *Server) challenge(r *http.Request, _ struct{}) (Challenge, error) {
-	if err := s.desk.Allow(clientOf(r)); err != nil {
+	if err := s.desk.Tries.Allow(clientOf(r)); err != nil {
 		return Challenge{}, err
 	}
 	c := Challenge{rand.Text()}
@@ -158,7 +159,7 @@ func explain(err error) (int, Failure) {
 	switch failure := (Failure{err.Error()}); {
 	case refused:
 		return http.StatusForbidden, failure
-	case errors.Is(err, guest.ErrTooMany):
+	case errors.Is(err, tries.ErrTooMany):
 		return http.StatusTooManyRequests, failure
 	case errors.Is(err, guest.ErrUnknownVisit):
 		return http.StatusNotFound, failure

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"sort"
 	"time"
 
 	"rbhorst/agent/internal/wifi/fence"
@@ -34,7 +35,7 @@ type verdict struct {
 
 func (r *roll) call(present []station, keys []Key) verdict {
 	v := verdict{charges: map[uint8]int64{}}
-	slices.SortFunc(present, func(a, b station) int { return bytes.Compare(a.mac[:], b.mac[:]) })
+	sort.Slice(present, func(i, j int) bool { return bytes.Compare(present[i].mac[:], present[j].mac[:]) < 0 })
 	var now []attendee
 	for _, s := range present {
 		before, continued := r.find(s)

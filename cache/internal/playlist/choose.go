@@ -3,6 +3,7 @@ package playlist
 import (
 	"cmp"
 	"slices"
+	"sort"
 )
 
 const maxSubtitles = 8
@@ -139,9 +140,10 @@ func (m *Manifest) audioFor(main candidate, spoken language) []int {
 func (m *Manifest) subtitlesFor(main candidate, spoken language) []int {
 	all := slices.DeleteFunc(m.candidates(Subtitles, main.Period),
 		func(c candidate) bool { return c.subtitleGroup != main.subtitleGroup })
-	slices.SortStableFunc(all, func(a, b candidate) int {
+	sort.SliceStable(all, func(i, j int) bool {
+		a, b := all[i], all[j]
 		return cmp.Or(spoken.distance(a.Language)-spoken.distance(b.Language),
-			costIf(!a.isDefault)-costIf(!b.isDefault), costIf(a.special)-costIf(b.special))
+			costIf(!a.isDefault)-costIf(!b.isDefault), costIf(a.special)-costIf(b.special)) < 0
 	})
 	var first, further []int
 	seen := map[language]bool{}

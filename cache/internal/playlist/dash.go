@@ -97,7 +97,7 @@ func (m *Manifest) addPeriod(index int, p *period, top scope) error {
 	}
 	first := len(m.Tracks)
 	for i := range p.Sets {
-		if err := m.addSet(index, &p.Sets[i], within); err != nil {
+		if err := m.addSet(position{index + 1, i + 1}, &p.Sets[i], within); err != nil {
 			return err
 		}
 	}
@@ -111,7 +111,7 @@ func (m *Manifest) addPeriod(index int, p *period, top scope) error {
 	return nil
 }
 
-func (m *Manifest) addSet(index int, set *adaptationSet, above scope) error {
+func (m *Manifest) addSet(at position, set *adaptationSet, above scope) error {
 	if isLink(set.Link) && len(set.Representations) == 0 {
 		return errLinked
 	}
@@ -119,7 +119,7 @@ func (m *Manifest) addSet(index int, set *adaptationSet, above scope) error {
 	if err != nil || set.isForSeeking() {
 		return err
 	}
-	shared := set.track(index)
+	shared := set.track(at[0] - 1)
 	for i := range set.Representations {
 		r := &set.Representations[i]
 		t := r.track(shared, &set.description)
@@ -137,6 +137,7 @@ func (m *Manifest) addSet(index int, set *adaptationSet, above scope) error {
 		if err != nil {
 			return err
 		}
+		t.dash = &dashTrack{position{at[0], at[1], i + 1}, r.ID, own}
 		err = own.listFiles(&t, r.ID)
 		if errors.Is(err, errNoFiles) && t.Role == Subtitles {
 			continue // a period in which nobody speaks

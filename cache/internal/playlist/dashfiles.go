@@ -14,7 +14,7 @@ var errNoFiles = errors.New("one of its tracks names no files")
 // listFiles sets the Files and Duration of a representation's track.
 func (s scope) listFiles(t *Track, id string) error {
 	list := newFileList(s.from, s.budget)
-	naming := cmp.Or(s.template, s.list, s.single, &segments{}).over(s.single)
+	naming := s.naming()
 	if err := s.addHeaders(list, naming, id, t.Bandwidth); err != nil {
 		return err
 	}
@@ -44,25 +44,36 @@ func (s scope) listFiles(t *Track, id string) error {
 	return nil
 }
 
-// addHeaders adds the init segment and the index, which come before the media.
-func (s scope) addHeaders(list *fileList, naming *segments, id string, bandwidth int64) error {
-	first := naming.Init
-	if naming.InitTemplate != "" {
-		name, err := compile(naming.InitTemplate, id, bandwidth)
+func (s scope) naming() *segments {
+	return cmp.Or(s.template, s.list, s.single, &segments{}).over(s.single)
+}
+
+// headers returns the init segment and the index, which come before the media. Either may be nil.
+func (s *segments) headers(id string, bandwidth int64) (headers [2]*source, err error) {
+	headers = [2]*source{s.Init, s.Index}
+	if s.InitTemplate != "" {
+		name, err := compile(s.InitTemplate, id, bandwidth)
 		if err != nil {
-			return err
+			return headers, err
 		}
-		first = &source{URL: name.fill(segment{number: naming.StartNumber.or(1)})}
+		headers[0] = &source{URL: name.fill(segment{number: s.StartNumber.or(1)})}
 	}
-	for _, each := range []*source{first, naming.Index} {
-		if each == nil || *each == (source{}) {
-			continue
-		}
-		if err := s.addRange(list, each.URL, each.Range); err != nil {
-			return err
+	for i, each := range headers {
+		if each != nil && *each == (source{}) {
+			headers[i] = nil
 		}
 	}
-	return nil
+	return headers, nil
+}
+
+func (s scope) addHeaders(list *fileList, naming *segments, id string, bandwidth int64) error {
+	headers, err := naming.headers(id, bandwidth)
+	for _, each := range headers {
+		if err == nil && each != nil {
+			err = s.addRange(list, each.URL, each.Range)
+		}
+	}
+	return err
 }
 
 // addRange adds a file or, without a reference, the one that BaseURL names.

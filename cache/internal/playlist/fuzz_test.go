@@ -36,6 +36,7 @@ func checkPromises(t *testing.T, text string) {
 		}
 		return
 	}
+	checkRewriting(t, text, m)
 	if chosen := m.Choose(Taste{Height: 720, Language: "en"}); len(chosen) == 0 || m.Tracks[chosen[0]].Role != Main {
 		t.Fatalf("chose %v", chosen)
 	}

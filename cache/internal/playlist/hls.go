@@ -19,15 +19,8 @@ type hlsReader struct {
 }
 
 func parseHLS(text io.Reader, from base, parent *Manifest) (*Manifest, error) {
-	r := hlsReader{variables: variables{
-		values: map[string]string{},
-		query:  strings.TrimPrefix(from.url[from.query:], "?"),
-		budget: MaxSize,
-	}}
+	r := hlsReader{variables: newVariables(from, parent)}
 	r.media.list = newFileList(from, new(fullBudget))
-	if parent != nil {
-		r.variables.imports = parent.variables
-	}
 	switch err := eachLine(text, r.read); {
 	case err != nil:
 		return nil, err

@@ -91,6 +91,14 @@ type variables struct {
 	budget          budget
 }
 
+func newVariables(from base, parent *Manifest) variables {
+	v := variables{values: map[string]string{}, query: strings.TrimPrefix(from.url[from.query:], "?"), budget: MaxSize}
+	if parent != nil {
+		v.imports = parent.variables
+	}
+	return v
+}
+
 // define passes over what it cannot find, which matters only if it is used.
 func (v *variables) define(tag attributes) error {
 	if name := tag.get("NAME"); name != "" {

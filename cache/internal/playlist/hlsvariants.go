@@ -114,6 +114,13 @@ func variantTrack(v *m3u8.MultivariantVariant) Track {
 		audioGroup:    v.Audio,
 		subtitleGroup: v.Subtitles,
 	}
+	t.variant = fmt.Sprint("BANDWIDTH=", max(v.Bandwidth, 1))
+	if width, _, _ := strings.Cut(strings.ToLower(v.Resolution), "x"); t.Height > 0 {
+		t.variant += fmt.Sprintf(",RESOLUTION=%dx%d", hint(width, math.MaxInt32), t.Height)
+	}
+	if codecs := plain(strings.Join(v.Codecs, ",")); codecs != "" && len(codecs) < 256 {
+		t.variant += `,CODECS="` + codecs + `"`
+	}
 	t.soundOnly = t.Height == 0 && t.codecs.soundOnly()
 	return t
 }

@@ -71,6 +71,10 @@ type Track struct {
 
 	// A Main track goes with the others of its period that have its groups.
 	audioGroup, subtitleGroup string
+
+	// What it takes to write the track down again.
+	variant string // its HLS attributes, less its groups
+	dash    *dashTrack
 }
 
 // A File is something that a player requests to play a track.

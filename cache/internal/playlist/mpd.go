@@ -72,6 +72,7 @@ type segments struct {
 	Offset       *integer     `xml:"presentationTimeOffset,attr"`
 	StartNumber  *integer     `xml:"startNumber,attr"`
 	EndNumber    *integer     `xml:"endNumber,attr"`
+	IndexRange   string       `xml:"indexRange,attr"`
 	Media        string       `xml:"media,attr"`
 	InitTemplate string       `xml:"initialization,attr"`
 	Init         *source      `xml:"Initialization"`
@@ -91,6 +92,7 @@ func (s *segments) over(above *segments) *segments {
 	merged.Offset = cmp.Or(s.Offset, above.Offset)
 	merged.StartNumber = cmp.Or(s.StartNumber, above.StartNumber)
 	merged.EndNumber = cmp.Or(s.EndNumber, above.EndNumber)
+	merged.IndexRange = cmp.Or(s.IndexRange, above.IndexRange)
 	merged.Media = cmp.Or(s.Media, above.Media)
 	merged.Index = cmp.Or(s.Index, above.Index)
 	if s.InitTemplate == "" && s.Init == nil {
@@ -133,6 +135,14 @@ func (i *integer) UnmarshalXMLAttr(a xml.Attr) error {
 	}
 	*i = integer(n)
 	return nil
+}
+
+// String is empty for one that is not given.
+func (i *integer) String() string {
+	if i == nil {
+		return ""
+	}
+	return fmt.Sprint(int64(*i))
 }
 
 func (i *integer) or(otherwise int64) int64 {

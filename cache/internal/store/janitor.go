@@ -1,9 +1,8 @@
 package store
 
 import (
-	"cmp"
 	"context"
-	"slices"
+	"sort"
 	"time"
 )
 
@@ -89,7 +88,7 @@ func (j *janitor) survey(ctx context.Context) {
 
 	var oldest []candidate
 	trim := func() {
-		slices.SortFunc(oldest, func(a, b candidate) int { return cmp.Compare(a.used, b.used) })
+		sort.Slice(oldest, func(i, j int) bool { return oldest[i].used < oldest[j].used })
 		oldest = oldest[:min(len(oldest), maxCandidates)]
 	}
 	for shard := range shardCount {

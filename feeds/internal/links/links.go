@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sort"
 	"time"
 
 	"rbhorst/feeds"
@@ -50,7 +51,7 @@ func (f *follower) Read(ctx context.Context, cursor feeds.Cursor, each func(feed
 	defer cancel()
 	budget := maxLookups
 	// The newest are the likeliest to be watched, should the budget not reach all.
-	slices.SortStableFunc(waiting, func(a, b feeds.Post) int { return b.Posted.Compare(a.Posted) })
+	sort.SliceStable(waiting, func(i, j int) bool { return waiting[j].Posted.Before(waiting[i].Posted) })
 	for _, post := range waiting {
 		f.give(limited, post, &budget, func(p feeds.Post) {
 			if ctx.Err() == nil {

@@ -1,13 +1,12 @@
 package lookup
 
 import (
-	"cmp"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
 	"net/netip"
-	"slices"
+	"sort"
 
 	"github.com/anacrolix/dht/v2/krpc"
 	"github.com/anacrolix/torrent/bencode"
@@ -64,7 +63,7 @@ func (n *Node) listProviders(r *krpc.Return, key Key, asker netip.AddrPort) {
 func (n *Node) listNodes(r *krpc.Return, key Key, asker netip.AddrPort, count int) {
 	r.Token = new(n.tokens.of(asker))
 	nodes := n.live()
-	slices.SortFunc(nodes, func(a, b krpc.NodeInfo) int { return cmp.Compare(keyOf(a.ID)^key, keyOf(b.ID)^key) })
+	sort.Slice(nodes, func(i, j int) bool { return keyOf(nodes[i].ID)^key < keyOf(nodes[j].ID)^key })
 	for _, node := range nodes {
 		addr := addrOf(node.Addr)
 		switch node.Addr = nodeAddr(addr); {

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"net/netip"
 	"slices"
+	"sort"
 	"sync"
 	"time"
 	"unique"
@@ -103,8 +104,9 @@ func (rs *records) get(key Key, asker netip.Addr) (providers []netip.AddrPort) {
 			providers = append(providers, r.provider.Value())
 		}
 	}
-	slices.SortStableFunc(providers, func(a, b netip.AddrPort) int {
-		return cmp.Compare(Likeness(b.Addr(), asker), Likeness(a.Addr(), asker))
+	sort.SliceStable(providers, func(i, j int) bool {
+		a, b := providers[i], providers[j]
+		return cmp.Compare(Likeness(b.Addr(), asker), Likeness(a.Addr(), asker)) < 0
 	})
 	return providers[:min(len(providers), maxPerReply)]
 }

@@ -1,10 +1,10 @@
 package lookup
 
 import (
-	"cmp"
 	"context"
 	"net/netip"
 	"slices"
+	"sort"
 	"sync"
 	"sync/atomic"
 
@@ -110,6 +110,6 @@ func (n *Node) step(ctx context.Context, node krpc.NodeAddr, query string, key K
 }
 
 func closestTo(key Key, keepers []keeper) []keeper {
-	slices.SortFunc(keepers, func(a, b keeper) int { return cmp.Compare(keyOf(a.ID)^key, keyOf(b.ID)^key) })
+	sort.Slice(keepers, func(i, j int) bool { return keyOf(keepers[i].ID)^key < keyOf(keepers[j].ID)^key })
 	return keepers
 }

@@ -3,6 +3,7 @@ package control
 
 import (
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net"
 	"strings"
@@ -20,7 +21,11 @@ type Socket string
 
 // dial uses an abstract address: hostapd may run as a user who can write to no file of ours.
 func (s Socket) dial() (*net.UnixConn, error) {
-	return net.DialUnix("unixgram", &net.UnixAddr{Name: "@rbhorst-" + rand.Text()}, &net.UnixAddr{Name: string(s)})
+	conn, err := net.DialUnix("unixgram", &net.UnixAddr{Name: "@rbhorst-" + rand.Text()}, &net.UnixAddr{Name: string(s)})
+	if failed, ok := errors.AsType[*net.OpError](err); ok {
+		err = failed.Err // the random name would make the same problem a new one each time
+	}
+	return conn, err
 }
 
 // Ask sends a command and returns its reply. Each has a connection of its own, so that a

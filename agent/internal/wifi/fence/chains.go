@@ -45,7 +45,7 @@ func marking(guests []Guest) []nft.Chain {
 	arriving := nft.Chain{Name: "arriving", Type: nftables.ChainTypeFilter, Hook: nftables.ChainHookPrerouting, Priority: markPriority}
 	for _, side := range []plan.Side{plan.Welcome, plan.Friends} {
 		for _, f := range nft.Families() {
-			arriving.Rules = append(arriving.Rules, rule(nft.From(side.Bridge()), f.SourceIn(string(side)), goTo("from_"+string(side))))
+			arriving.Rules = append(arriving.Rules, rule(nft.From(side.Bridge()), f.SourceIn(string(side)), nft.GoTo("from_"+string(side))))
 		}
 		arriving.Rules = append(arriving.Rules, rule(nft.From(side.Bridge()), drop()))
 	}
@@ -63,7 +63,7 @@ func marking(guests []Guest) []nft.Chain {
 			own.Rules = append(own.Rules, rule(nft.ToPort(tcp, 80), f.DestinationIn(insideSet), reject()))
 		}
 		for _, mac := range g.MACs {
-			fromFriends = append(fromFriends, rule(nft.FromMAC(mac[:]), lease.Holds(expr.MetaKeyIIFNAME), goTo(own.Name)))
+			fromFriends = append(fromFriends, rule(nft.FromMAC(mac[:]), lease.Holds(expr.MetaKeyIIFNAME), nft.GoTo(own.Name)))
 		}
 		chains = append(chains, own)
 	}
@@ -74,7 +74,7 @@ func marking(guests []Guest) []nft.Chain {
 func (l Layout) redirecting() []nft.Chain {
 	return []nft.Chain{{
 		Name: "redirecting", Type: nftables.ChainTypeNAT, Hook: nftables.ChainHookPrerouting, Priority: redirectPriority,
-		Rules: append([]nft.Rule{rule(admitted(), goTo("redirect_friends"))}, fromEitherSide("redirect_strangers")...),
+		Rules: append([]nft.Rule{rule(admitted(), nft.GoTo("redirect_friends"))}, fromEitherSide("redirect_strangers")...),
 	}, {Name: "redirect_friends", Rules: []nft.Rule{
 		rule(nft.ToPort(udp, 53), nft.ToRouter(), nft.Redirect(l.ports.DNS)),
 		rule(nft.ToPort(tcp, 53), nft.ToRouter(), nft.Redirect(l.ports.DNS)),
@@ -151,7 +151,7 @@ func leaving(guests []Guest) []nft.Chain {
 }
 
 func fromEitherSide(chain string) []nft.Rule {
-	return []nft.Rule{rule(nft.From(plan.Welcome.Bridge()), goTo(chain)), rule(nft.From(plan.Friends.Bridge()), goTo(chain))}
+	return []nft.Rule{rule(nft.From(plan.Welcome.Bridge()), nft.GoTo(chain)), rule(nft.From(plan.Friends.Bridge()), nft.GoTo(chain))}
 }
 
 func admitted() nft.Rule { return rule(nft.From(plan.Friends.Bridge()), marked()) }
@@ -177,10 +177,6 @@ func word(n uint32) []byte { return binaryutil.NativeEndian.PutUint32(n) }
 
 func faster(rate int64) nft.Rule {
 	return nft.Rule{&expr.Limit{Type: expr.LimitTypePktBytes, Rate: uint64(rate), Burst: burst, Unit: expr.LimitTimeSecond, Over: true}}
-}
-
-func goTo(chain string) nft.Rule {
-	return nft.Rule{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain}}
 }
 
 func accept() nft.Rule { return nft.Verdict(expr.VerdictAccept) }

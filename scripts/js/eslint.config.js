@@ -17,6 +17,16 @@ module.exports = [
 		languageOptions: { sourceType: 'script', globals: readOnly('document', 'fetch', 'getSelection', 'setTimeout') },
 	},
 	{
+		files: ['agent/internal/web/**/*.js'],
+		languageOptions: {
+			sourceType: 'module',
+			globals: readOnly('AbortController', 'DOMException', 'Event', 'FileReader', 'FormData', 'HTMLElement', 'TextDecoder',
+				'addEventListener', 'dispatchEvent', 'location', 'navigator', 'requestAnimationFrame', 'scrollTo', 'setInterval'),
+		},
+		// Titles and names come from strangers, and must stay text.
+		rules: { 'no-restricted-syntax': ['error', 'Identifier[name=/^(innerHTML|outerHTML|insertAdjacentHTML|srcdoc|eval)$/]'] },
+	},
+	{
 		files: ['scripts/**/*.js'],
 		languageOptions: { sourceType: 'commonjs', globals: readOnly('__dirname') },
 	},

@@ -1,0 +1,86 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/https"
+	"rbhorst/agent/internal/manage"
+)
+
+func (a *app) httpsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "https",
+		Short: "Cache HTTPS from hosts that you list, for devices that you enrol",
+		Long: `Cache HTTPS from hosts that you list, for devices that you enrol and on which you
+install the router's certificate. The router can then read what those devices and
+those hosts say to each other. All else passes untouched.
+
+By itself this shows the hosts, the devices and the certificate.`,
+		Example: "  rbhorst https add media.example.org\n  rbhorst https enrol 02:11:22:33:44:55\n  rbhorst https", Args: knownSubcommand,
+		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error { return a.printHTTPS(cmd.Context(), s) }),
+	}
+	changing := func(change func(*manage.Editor, context.Context, ...string) error) func(*cobra.Command, []string) error {
+		return a.withEditor(func(cmd *cobra.Command, s *manage.Editor, args []string) error {
+			if err := change(s, cmd.Context(), args...); err != nil {
+				return err
+			}
+			return a.printHTTPS(cmd.Context(), s)
+		})
+	}
+	cmd.AddCommand(&cobra.Command{
+		Use: "add HOST...", Short: "List hosts, each with all beneath it",
+		Example: "  rbhorst https add media.example.org", Args: needsSome("host"), RunE: changing((*manage.Editor).ListHosts),
+	}, &cobra.Command{
+		Use: "enrol DEVICE...", Aliases: []string{"enroll"}, Short: "Enrol devices, by their MAC or IP addresses",
+		Example: "  rbhorst https enrol 02:11:22:33:44:55", Args: needsSome("device"), RunE: changing((*manage.Editor).Enrol),
+	}, &cobra.Command{
+		Use: "rm HOST|DEVICE...", Aliases: []string{"remove"}, Short: "Leave hosts or devices untouched again",
+		Example: "  rbhorst https rm media.example.org", Args: needsSome("host or device"), RunE: changing((*manage.Editor).Unlist),
+	}, &cobra.Command{
+		Use: "renew", Short: "Make a new certificate, for the hosts that are listed now",
+		Long:    "Make a new certificate, for the hosts that are listed now. Each device needs it\ninstalled, and the old one's key is destroyed.",
+		Example: "  rbhorst https renew", Args: cobra.NoArgs,
+		RunE: changing(func(s *manage.Editor, ctx context.Context, _ ...string) error {
+			_, err := api.Client{Socket: s.Socket}.RenewCertificate(ctx)
+			return err
+		}),
+	})
+	for _, each := range cmd.Commands() {
+		a.reporting(each)
+	}
+	return a.reporting(cmd)
+}
+
+func (a *app) printHTTPS(ctx context.Context, s *manage.Editor) error {
+	status, err := api.Client{Socket: s.Socket}.Status(ctx)
+	h := status.HTTPS
+	if errors.Is(err, manage.ErrNotRunning) {
+		h = https.Status{Hosts: append([]string{}, s.HTTPS.Hosts...), Devices: s.HTTPS.Devices(), Refusing: []string{}, Problems: []string{err.Error()}}
+	} else if err != nil {
+		return err
+	}
+	if a.json {
+		return printJSON(a.out, h)
+	}
+	rows := [][]string{
+		{"Hosts", listOr(h.Hosts, "none: 'rbhorst https add HOST' lists one")},
+		{"Devices", listOr(h.Devices, "none: 'rbhorst https enrol DEVICE' enrols one")},
+	}
+	if c := h.Certificate; c != nil {
+		install := "'rbhorst password' turns on the page that has it; 'rbhorst https --json' prints it"
+		if len(status.Web.URLs) > 0 {
+			install = "open " + status.Web.URLs[0] + "#certificate on each device"
+		}
+		rows = append(rows, []string{"Certificate", c.Name + ", only for " + strings.Join(c.Hosts, ", ")}, []string{"  SHA-256", c.Fingerprint}, []string{"  to install", install})
+	}
+	if len(h.Refusing) > 0 {
+		rows = append(rows, []string{"Passed through", strings.Join(h.Refusing, ", ") + ", for refusing the certificate; a reload gives each another try"})
+	}
+	defer a.warn(h.Problems)
+	return a.printTable(rows)
+}

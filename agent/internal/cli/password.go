@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/access"
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/manage"
+)
+
+func (a *app) passwordCommand() *cobra.Command {
+	return a.reporting(&cobra.Command{
+		Use:   "password",
+		Short: "Set the page's password, and turn the page on",
+		Long: `Set the password of the page and the API, which logs every browser out. It is asked
+for at a terminal, and otherwise read as a line of standard input.
+
+If the configuration has no web section, this adds one: the household can then open
+the page and the library on port ` + config.WebPort + `.`,
+		Example: "  rbhorst password\n  rbhorst password < password.txt", Args: noPassword,
+		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error {
+			owner := newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut)
+			password, err := owner.AskSecret("New password")
+			if err != nil {
+				return err
+			}
+			if isTerminal(cmd.InOrStdin()) {
+				if again, err := owner.AskSecret("Once more"); err != nil || again != password {
+					return cmp.Or(err, errors.New("the two differ, and nothing has changed: try again"))
+				}
+			}
+			if err := access.SetPassword(s.StateDir, password); err != nil {
+				return err
+			}
+			if err := s.OpenPage(cmd.Context()); err != nil {
+				return fmt.Errorf("the password is set, but the page is not on: %w", err)
+			}
+			return a.sayWherePageIs(cmd.Context(), s.Config)
+		}),
+	})
+}
+
+func noPassword(_ *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return errors.New("the password is asked for, to keep it out of the shell's history: leave it out here")
+	}
+	return nil
+}
+
+func (a *app) sayWherePageIs(ctx context.Context, c *config.Config) error {
+	status, err := api.Client{Socket: c.Socket}.Status(ctx)
+	text := "Log in at " + strings.Join(status.Web.URLs, " or ")
+	switch {
+	case a.json:
+		return printJSON(a.out, api.Web{URLs: append([]string{}, status.Web.URLs...), HasPassword: true, Warning: status.Web.Warning})
+	case c.Web.Listen == nil:
+		text = "The page is off: see 'option enabled' and 'option listen' in the web section of " + c.Source()
+	case err != nil:
+		text = "The page opens when you start the agent with " + machine.This().HowToStart() + "."
+	case len(status.Web.URLs) == 0:
+		text = "The page opens when the agent reloads its configuration."
+	case status.Web.Warning != "":
+		a.warn([]string{status.Web.Warning})
+	}
+	_, err = fmt.Fprintln(a.out, "The password is set. "+text)
+	return err
+}

@@ -1,0 +1,61 @@
+package config
+
+import (
+	"errors"
+	"net/netip"
+	"net/url"
+	"strings"
+)
+
+// WebPort is the page's, unless the owner chooses another.
+const WebPort = "8420"
+
+// Web configures the page, the library and the API on the network.
+type Web struct {
+	Listen  []string       // host:port; off without any
+	Library bool           // it needs no login
+	Names   []string       // that the router goes by, besides those that only a home can have
+	Allow   []netip.Prefix // clients, besides the household
+}
+
+func (c *Config) webOptions(*reader) []option {
+	w := &c.Web
+	c.HasWeb = true
+	return []option{
+		many("listen", &w.Listen, listenAddress),
+		one("library", &w.Library, boolean),
+		many("name", &w.Names, Domain),
+		many("allow", &w.Allow, prefix),
+	}
+}
+
+func (c *Config) httpsOptions(*reader) []option {
+	h := &c.HTTPS
+	return []option{
+		many("host", &h.Hosts, Domain),
+		{name: "device", list: true, set: func(text string) error { return device(&h.Sources, &h.MACs, text) }},
+	}
+}
+
+// Domain reads a host's name, also from a pattern for all beneath it or from a URL.
+func Domain(text string) (string, error) {
+	if u, err := url.Parse(text); err == nil && u.Host != "" {
+		text = u.Hostname()
+	}
+	name := strings.Trim(strings.TrimPrefix(strings.ToLower(text), "*."), ".")
+	_, notIP := netip.ParseAddr(name)
+	if notIP == nil || len(name) > 253 || !strings.Contains(name, ".") || strings.Contains(name, "..") ||
+		strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_.") != "" {
+		return "", errors.New("write a host's name with its domain, in ASCII, as in 'media.example.org'")
+	}
+	return name, nil
+}
+
+// Device reads a device's MAC address, IP address or network, and returns its usual spelling.
+func Device(text string) (string, error) {
+	var c Config
+	if err := device(&c.HTTPS.Sources, &c.HTTPS.MACs, text); err != nil {
+		return "", err
+	}
+	return c.HTTPS.Devices()[0], nil
+}

@@ -1,0 +1,89 @@
+// Package manage makes the owner's changes to the configuration file, for the command line
+// and the API alike, and has the agent follow them.
+package manage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/uci"
+	"rbhorst/overlay"
+)
+
+// ErrNotRunning says that there is no agent to follow the file.
+var ErrNotRunning = errors.New("the agent is not running")
+
+// An Agent follows the file. Each method may fail with [ErrNotRunning].
+type Agent interface {
+	// Reload returns when it has taken up the file, or with why not.
+	Reload(context.Context) error
+	Membership(context.Context) (overlay.Status, error)
+	Entrances(context.Context) (Entrances, error)
+	Identify(ctx context.Context, who string) (overlay.Peer, error)
+}
+
+// Entrances are the addresses for an invite.
+type Entrances struct {
+	Own    []netip.AddrPort `json:"own"`
+	Others []netip.AddrPort `json:"others"`
+}
+
+// An Editor has what the file says, and is for one command or request.
+type Editor struct {
+	*config.Config
+	Agent   Agent
+	Version string
+	// Say is told what the owner should know, besides a result.
+	Say func(note string)
+}
+
+// edit changes the file and has a running agent follow it. If the agent refuses, the
+// file is put back.
+func (e *Editor) edit(ctx context.Context, edit func(before []byte) ([]byte, error)) error {
+	// The file is replaced, so its folder is what keeps two changes apart.
+	if folder, err := os.Open(filepath.Dir(e.File)); err == nil {
+		defer folder.Close()
+		_ = unix.Flock(int(folder.Fd()), unix.LOCK_EX) // some filesystems have no locks
+	}
+	edited, undo, err := e.Edit(config.CurrentUser(), edit)
+	if err != nil {
+		return err
+	}
+	if err := e.Agent.Reload(ctx); err != nil && !errors.Is(err, ErrNotRunning) {
+		if undoErr := undo(); undoErr != nil {
+			return errors.Join(err, undoErr)
+		}
+		_ = e.Agent.Reload(context.WithoutCancel(ctx)) // so that its status no longer shows the refusal
+		return fmt.Errorf("%w\nNothing has changed: try again once that is put right", err)
+	}
+	e.Config = edited
+	return nil
+}
+
+func (e *Editor) change(ctx context.Context, section string, changes ...uci.Change) error {
+	return e.edit(ctx, func(before []byte) ([]byte, error) { return uci.Edit(before, section, changes...) })
+}
+
+// mayChange keeps what is only turned off from being overwritten.
+func (e *Editor) mayChange(section string, off bool) error {
+	switch {
+	case e.Disabled:
+		return errors.New(config.TurnedOff)
+	case off:
+		return errors.New("the " + section + " section of " + e.File + " is turned off: remove its 'option enabled 0', and reload")
+	}
+	return nil
+}
+
+func setOption(name, value string) uci.Change { return uci.Change{Name: name, Values: []string{value}} }
+
+func setList(name string, values ...string) uci.Change {
+	return uci.Change{Name: name, Values: values, List: true}
+}

@@ -1,0 +1,123 @@
+package manage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/uci"
+	"rbhorst/overlay"
+)
+
+const joinPatience = 8 * time.Second
+
+// Joined reports whether the router is in a neighbourhood.
+func (e *Editor) Joined() bool { return e.Overlay.Secret != overlay.Secret{} }
+
+// changeOverlay also has OpenWrt's firewall follow.
+func (e *Editor) changeOverlay(ctx context.Context, changes ...uci.Change) error {
+	if err := e.change(ctx, "overlay", changes...); err != nil {
+		return err
+	}
+	if router := machine.This(); router.IsOpenWrt() && router.Has(machine.InitScript) && e.File == config.DefaultFile {
+		if _, err := router.Run(context.WithoutCancel(ctx), machine.InitScript, "reload"); err != nil {
+			return fmt.Errorf("the configuration is written, but the service failed (%w): see 'logread -e rbhorst'", err)
+		}
+	}
+	return nil
+}
+
+// await returns the membership's state once it satisfies done, or the time is up.
+func (e *Editor) await(ctx context.Context, limit time.Duration, done func(overlay.Status) bool) (overlay.Status, error) {
+	for deadline := time.Now().Add(limit); ; time.Sleep(100 * time.Millisecond) {
+		status, err := e.Agent.Membership(ctx)
+		if err != nil || done(status) || time.Now().After(deadline) {
+			return status, err
+		}
+	}
+}
+
+func setTrust(all bool, ids []overlay.ID) uci.Change {
+	change := setList("trust")
+	if all {
+		change.Values = append(change.Values, config.TrustAll)
+	}
+	change.Values = append(change.Values, overlay.SpellIDs(ids)...)
+	return change
+}
+
+func (e *Editor) trusting(all *bool) []uci.Change {
+	if all == nil {
+		return nil
+	}
+	return []uci.Change{setTrust(*all, e.Overlay.Trusted)}
+}
+
+// Join enters a neighbourhood, and waits a little for a member's answer. Without an agent
+// the state is zero.
+func (e *Editor) Join(ctx context.Context, invite overlay.Invite, trustAll *bool) (overlay.Status, error) {
+	if err := e.mayChange("overlay", e.OverlayOff); err != nil {
+		return overlay.Status{}, err
+	} else if e.Joined() && e.Overlay.Secret != invite.Secret {
+		return overlay.Status{}, errors.New("this router is in another neighbourhood, and can be in only one: run 'rbhorst leave' first")
+	}
+	peers := e.Overlay.Peers
+	for _, peer := range invite.Peers {
+		if !slices.Contains(peers, peer) {
+			peers = append(peers, peer)
+		}
+	}
+	if err := e.changeOverlay(ctx, append([]uci.Change{setOption("secret", invite.Secret.Hex()), setList("peer", peers...)}, e.trusting(trustAll)...)...); err != nil {
+		return overlay.Status{}, err
+	}
+	status, err := e.await(ctx, joinPatience, func(s overlay.Status) bool { return s.Online > 0 })
+	if errors.Is(err, ErrNotRunning) {
+		err = nil
+	}
+	return status, err
+}
+
+// Leave removes the neighbourhood's secret, its peers and whom the owner has trusted.
+func (e *Editor) Leave(ctx context.Context) error {
+	if !e.Joined() && !e.OverlayOff && !e.Disabled {
+		return errors.New("this router is in no neighbourhood")
+	}
+	if err := e.changeOverlay(ctx, uci.Change{Name: "secret"}, setList("peer"), setList("trust")); err != nil {
+		return err
+	}
+	if err := overlay.Forget(e.StateDir); err != nil {
+		return fmt.Errorf("this router has left, but still remembers the members: %w", err)
+	}
+	return nil
+}
+
+// TrustAll starts or stops believing every member.
+func (e *Editor) TrustAll(ctx context.Context, all bool) error {
+	if !e.Joined() {
+		return overlay.ErrNotJoined
+	}
+	return e.changeOverlay(ctx, e.trusting(&all)...)
+}
+
+// TrustPeer starts or stops believing one member.
+func (e *Editor) TrustPeer(ctx context.Context, who string, trust bool) (peer overlay.Peer, err error) {
+	if !e.Joined() {
+		return peer, overlay.ErrNotJoined
+	} else if !trust && e.Overlay.TrustAll {
+		return peer, errors.New("every member is trusted: run 'rbhorst peers trust --undo all' and trust the others one by one, or ban this one")
+	}
+	if peer, err = e.Agent.Identify(ctx, who); err != nil {
+		return peer, err
+	} else if trust && peer.Banned != "" {
+		return peer, fmt.Errorf("that router is banned: run 'rbhorst peers ban --undo %s' first", peer.ID)
+	}
+	trusted := slices.DeleteFunc(e.Overlay.Trusted, func(id overlay.ID) bool { return id == peer.ID })
+	if peer.Trusted = trust; trust {
+		trusted = append(trusted, peer.ID)
+	}
+	return peer, e.changeOverlay(ctx, setTrust(e.Overlay.TrustAll, trusted))
+}

@@ -1,0 +1,59 @@
+package web
+
+import (
+	"net/netip"
+	"slices"
+
+	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/plan"
+)
+
+// A household is the networks whose devices may connect.
+type household struct {
+	all     network.Snapshot
+	devices []network.Device
+	allowed []netip.Prefix
+}
+
+// householdOf takes the intercepted devices, or else those that lead neither to the internet
+// nor into a tunnel. uplinks are those that have ever led there: a line may be down.
+func householdOf(c *config.Config, all network.Snapshot, uplinks []string) household {
+	h := household{all: all, allowed: slices.Concat(c.Web.Allow, c.Proxy.Allow)}
+	for _, d := range all {
+		likely := c.Intercept.Devices == nil && !d.Uplink() && !d.Tunnel() && !slices.Contains(uplinks, d.Name) && (d.Speaks(network.IPv4) || d.Speaks(network.IPv6))
+		if !plan.IsOurs(d.Name) && (likely || slices.Contains(c.Intercept.Devices, d.Name)) {
+			h.devices = append(h.devices, d)
+		}
+	}
+	return h
+}
+
+func (h household) has(addr netip.Addr) bool {
+	if plan.SideOf(addr, h.all) != "" {
+		return false
+	}
+	bare := addr.WithZone("")
+	contains := func(p netip.Prefix) bool { return p.Contains(bare) }
+	return h.all.Own(addr) || slices.ContainsFunc(h.allowed, contains) || slices.ContainsFunc(h.devices, func(d network.Device) bool {
+		return addr.Zone() == d.Name || addr.Zone() == "" && slices.ContainsFunc(d.Links, contains)
+	})
+}
+
+// addrs returns the router's IPv4 addresses in the household.
+func (h household) addrs() (addrs []netip.Addr) {
+	for _, d := range h.all {
+		for _, addr := range d.Addrs {
+			if addr.Is4() && !addr.IsLoopback() && h.faces(d) {
+				addrs = append(addrs, addr)
+			}
+		}
+	}
+	return addrs
+}
+
+// faces reports whether some of the household is on one of the router's links.
+func (h household) faces(d network.Device) bool {
+	return slices.ContainsFunc(h.devices, func(own network.Device) bool { return own.Name == d.Name }) ||
+		!plan.IsOurs(d.Name) && slices.ContainsFunc(d.Links, func(link netip.Prefix) bool { return slices.ContainsFunc(h.allowed, link.Overlaps) })
+}

@@ -1,0 +1,158 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"path"
+	"strings"
+
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+// Why a title cannot be shown.
+var (
+	ErrNotStored = errors.New("it is not in the cache")
+
+	errPersonal = errors.New("it needs a login or a token, so it plays only through its own site")
+	errPartial  = errors.New("only part of it is stored")
+	errLocal    = errors.New("it came from the router itself, so it takes a login")
+)
+
+// GlanceParam is in the query of the files that a manifest names for a glance.
+const GlanceParam = "glance"
+
+// A Showing asks for a stored title by its name, with no origin involved.
+type Showing struct {
+	Title Name
+	// File is empty for the title itself. A stream's manifest names its other files.
+	File   string
+	Method string
+	Header http.Header // only its range and its conditions count
+
+	Owner  bool // may have what came from the router's own addresses
+	Glance bool // it is no view
+}
+
+// A Format is what a player needs to know of a title before it asks for it.
+type Format struct {
+	Type      string `json:"type"`
+	Extension string `json:"extension"` // with its dot
+}
+
+// Show answers from the disk, however old the copy is. A stream's manifests are rewritten
+// to what is stored. ctx must last until the reply is closed.
+func (c *Cache) Show(ctx context.Context, showing Showing) (*Reply, error) {
+	s, err := c.disk.store()
+	if err != nil {
+		return nil, err
+	}
+	title, err := s.Get(showing.Title)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, ErrNotStored
+	} else if err != nil {
+		return nil, err
+	}
+	defer title.Release()
+	show := &show{Showing: showing, cache: c, store: s, title: title}
+	switch {
+	case isStream(title):
+		return show.fromStream(ctx)
+	case showing.File != "" || title.Entry().Title != nil || isManifest(title.Entry()):
+		return nil, ErrNotStored
+	case !title.Complete():
+		return nil, errPartial
+	}
+	return show.file(ctx, title)
+}
+
+// FormatOf returns a title's, or why it cannot be shown.
+func (c *Cache) FormatOf(ctx context.Context, name Name) (Format, error) {
+	reply, err := c.Show(ctx, Showing{Title: name, Method: http.MethodHead, Owner: true})
+	if err != nil {
+		return Format{}, err
+	}
+	defer reply.Close()
+	kind := rules.MediaTypeOf(reply.Header)
+	if reply.viewer != nil {
+		return Format{kind, extensionOf(reply.viewer.object.Entry().URL, kind)}, nil
+	}
+	return Format{kind, extensionOf("", kind)}, nil
+}
+
+// A show is one Showing under way.
+type show struct {
+	Showing
+	cache *Cache
+	store *store.Store
+	title *store.Object
+}
+
+// permit refuses what only an origin could allow. A public manifest may name any address,
+// so a part may be from inside the home only if its title is.
+func (s *show) permit(e *rules.Entry) error {
+	switch {
+	case e.Gated || e.Unconfirmed || e.Status != http.StatusOK || e.Internal && !s.title.Entry().Internal:
+		return errPersonal
+	case e.From.IsLoopback() && !s.Owner:
+		return errLocal
+	}
+	return nil
+}
+
+func (s *show) file(ctx context.Context, o *store.Object) (*Reply, error) {
+	e := o.Entry()
+	u, err := url.Parse(e.URL)
+	if err == nil {
+		err = s.permit(e)
+	}
+	if err != nil {
+		return nil, err
+	}
+	// The origin is asked only for bytes that turn out to be damaged, and not in the device's name.
+	req := &Request{Method: s.Method, Scheme: u.Scheme, Host: u.Host, Target: u.RequestURI(), Header: http.Header{}, Local: e.Internal}
+	for _, name := range [...]string{"Range", "If-Range", "If-None-Match", "If-Modified-Since"} {
+		if s.Header[name] != nil {
+			req.Header[name] = s.Header[name]
+		}
+	}
+	req.Origin = s.cache.auditor.origin(req)
+	x, err := s.cache.begin(req)
+	if errors.Is(err, errOddRequest) { // a server may ignore a range that it does not understand
+		req.Header.Del("Range")
+		x, err = s.cache.begin(req)
+	}
+	if err != nil {
+		return nil, err
+	}
+	x.answered, x.unseen = true, s.Glance
+	return x.compose(ctx, o, status{hit: true}), nil
+}
+
+// extensionOf returns one that players accept: some go by nothing else.
+func extensionOf(location, mediaType string) string {
+	location, _, _ = strings.Cut(location, "?")
+	if rules.IsMediaFile(location) {
+		return strings.ToLower(path.Ext(location))
+	}
+	switch kind, format, _ := strings.Cut(mediaType, "/"); {
+	case mediaType == hlsType:
+		return ".m3u8"
+	case mediaType == dashType:
+		return ".mpd"
+	case format == "mp2t":
+		return ".ts"
+	case kind == "audio" && format == "mpeg":
+		return ".mp3"
+	case kind == "audio" && format == "mp4":
+		return ".m4a"
+	case rules.IsMediaFile("." + format):
+		return "." + format
+	}
+	if extension := path.Ext(location); len(extension) <= 5 && strings.Trim(extension, ".abcdefghijklmnopqrstuvwxyz0123456789") == "" {
+		return extension
+	}
+	return ""
+}

@@ -1,0 +1,243 @@
+package cache
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"rbhorst/cache/internal/playlist"
+	"rbhorst/cache/internal/rules"
+	"rbhorst/cache/internal/store"
+)
+
+const (
+	hlsType  = "application/vnd.apple.mpegurl"
+	dashType = "application/dash+xml"
+)
+
+var errNoManifest = errors.New("its origin does not allow its manifest to be kept, so it plays only through its own site")
+
+// A stream's files are named after their slots, which outlast a change of their URLs:
+// TRACK.m3u8 for a playlist, TRACK-INDEX.EXT for a segment, and ID.key for a key.
+func (s *show) fromStream(ctx context.Context) (*Reply, error) {
+	stem := strings.TrimSuffix(s.File, path.Ext(s.File))
+	var slot rules.Slot
+	var match func(store.Member) bool
+	switch n, _ := fmt.Sscanf(stem, "%8x-%d", &slot.Track, &slot.Index); {
+	case s.File == "" || path.Ext(s.File) == ".m3u8" && n == 1:
+		return s.manifest(slot.Track)
+	case path.Ext(s.File) == ".key":
+		match = func(m store.Member) bool { return m.Slot.Index == rules.Extra && fmt.Sprintf("%x", m.ID) == stem }
+	case n == 2 && slot.Index >= 0:
+		match = func(m store.Member) bool { return m.Slot == slot }
+	default:
+		return nil, ErrNotStored
+	}
+	o := s.part(match, func(e *rules.Entry) bool { return !isManifest(e) })
+	if o == nil {
+		return nil, ErrNotStored
+	}
+	defer o.Release()
+	return s.file(ctx, o)
+}
+
+// part returns the latest member that suits and is stored as far as the title needs it, held.
+func (s *show) part(match func(store.Member) bool, suits func(*rules.Entry) bool) *store.Object {
+	for _, m := range slices.Backward(s.title.Members()) {
+		if !match(m) {
+			continue
+		}
+		o, err := s.store.Get(m.ID)
+		if err != nil {
+			continue
+		}
+		e := o.Entry()
+		if needs := e.Part.Within(e.Length); suits(e) && e.Length >= 0 && o.StoredUntil(needs) == needs.End {
+			return o
+		}
+		o.Release()
+	}
+	return nil
+}
+
+// withManifest gives work the stored playlist of a track, or for zero the first manifest.
+func (s *show) withManifest(track uint32, work func(body io.Reader, encoding string, location *url.URL) error) error {
+	o := s.part(func(m store.Member) bool { return m.Slot == rules.Slot{Track: track, Index: rules.Extra} }, isManifest)
+	if o == nil {
+		return errNoManifest
+	}
+	defer o.Release()
+	location, err := url.Parse(o.Entry().URL)
+	if err = cmp.Or(err, s.permit(o.Entry())); err != nil {
+		return err
+	}
+	return work(&storedReader{object: o}, o.Entry().Header.Get("Content-Encoding"), location)
+}
+
+func (s *show) parse(track uint32, parent *playlist.Manifest) (m *playlist.Manifest, err error) {
+	err = s.withManifest(track, func(body io.Reader, encoding string, location *url.URL) (err error) {
+		m, err = playlist.Parse(body, encoding, location, parent)
+		return err
+	})
+	return m, err
+}
+
+func (s *show) manifest(wanted uint32) (*Reply, error) {
+	s.cache.reels.turn.Lock() // one is read at a time, to bound memory
+	defer s.cache.reels.turn.Unlock()
+	root, err := s.parse(0, nil)
+	if err != nil {
+		return nil, err
+	}
+	names, trouble := map[string]string{}, error(playlist.ErrIncomplete)
+	for i, described := range describeTracks(root) {
+		if wanted == 0 || described.Key == wanted {
+			trouble = cmp.Or(s.nameTrack(names, described.Key, root.Tracks[i], root), trouble)
+		}
+	}
+	if wanted == 0 {
+		root = nil
+	}
+	var text []byte
+	err = s.withManifest(wanted, func(body io.Reader, encoding string, location *url.URL) (err error) {
+		text, err = playlist.Rewrite(body, encoding, location, root, func(url string) string {
+			if s.Glance && names[url] != "" {
+				return names[url] + "?" + GlanceParam
+			}
+			return names[url]
+		})
+		return err
+	})
+	if errors.Is(err, playlist.ErrIncomplete) {
+		return nil, trouble
+	} else if err != nil {
+		return nil, err
+	}
+	header := http.Header{"Content-Type": {hlsType}}
+	if bytes.HasPrefix(text, []byte("<")) {
+		header.Set("Content-Type", dashType)
+	}
+	return &Reply{
+		Kind: Composed, Status: http.StatusOK, Header: header, Length: int64(len(text)), CacheStatus: status{hit: true}.String(),
+		passed: &Response{Body: io.NopCloser(bytes.NewReader(text))},
+	}, nil
+}
+
+// nameTrack adds the names of a track's playlist and files, if all of them are there. It
+// fails only for a track that has been begun.
+func (s *show) nameTrack(names map[string]string, key uint32, track playlist.Track, root *playlist.Manifest) error {
+	members := map[int32]store.ID{}
+	for _, m := range s.title.Members() {
+		if m.Slot.Track == key && m.Slot.Index != rules.Extra {
+			members[m.Slot.Index] = m.ID
+		}
+	}
+	if len(members) == 0 {
+		return nil
+	}
+	own := map[string]string{}
+	if track.Files == nil {
+		list, err := s.parse(key, root)
+		if err != nil {
+			return err
+		}
+		own[track.Playlist], track.Files = fmt.Sprintf("%08x.m3u8", key), list.Tracks[0].Files
+	}
+	// Opening every file would take a slow disk half a minute. The first is opened, and the
+	// first and last of those that are stored under other URLs than the manifest now gives.
+	var opened [3]struct {
+		slot rules.Slot
+		url  string
+	}
+	extension := ""
+	for slot, file := range slots(key, track.Files) {
+		id, stored := members[slot.Index]
+		if file.Key {
+			if own[file.URL] = s.nameKey(key, file.URL); own[file.URL] == "" {
+				return errPersonal
+			}
+			continue
+		} else if !stored {
+			return errPartial
+		}
+		k, _ := keyOf(file.URL, s.cache.config.Load().Hosts)
+		for i, due := range [...]bool{slot.Index == 0, id != k.id() && opened[1].url == "", id != k.id()} {
+			if due {
+				opened[i].slot, opened[i].url = slot, file.URL
+			}
+		}
+		if slot.Index < 2 || rules.IsMediaFile(file.URL) { // after an init segment, the others are alike
+			extension = s.extensionAt(slot, file.URL)
+		}
+		own[file.URL] = fmt.Sprintf("%08x-%d%s", key, slot.Index, extension)
+	}
+	for _, each := range opened {
+		if err := s.confirm(each.slot, each.url); err != nil {
+			return err
+		}
+	}
+	for url, name := range own {
+		names[url] = cmp.Or(names[url], name)
+	}
+	return nil
+}
+
+func (s *show) inSlot(slot rules.Slot, suits func(*rules.Entry) bool) *store.Object {
+	return s.part(func(m store.Member) bool { return m.Slot == slot }, suits)
+}
+
+func (s *show) extensionAt(slot rules.Slot, location string) string {
+	if rules.IsMediaFile(location) {
+		return extensionOf(location, "")
+	}
+	o := s.inSlot(slot, func(*rules.Entry) bool { return true })
+	if o == nil {
+		return ".ts"
+	}
+	defer o.Release()
+	if extension := extensionOf(o.Entry().URL, o.Entry().MediaType()); rules.IsMediaFile(extension) {
+		return extension
+	}
+	return ".ts"
+}
+
+// confirm fails unless a slot holds the file at a URL, or one that differs only in its query.
+func (s *show) confirm(slot rules.Slot, location string) error {
+	if location == "" {
+		return nil
+	}
+	o := s.inSlot(slot, func(e *rules.Entry) bool { return s.cameFrom(e, location) })
+	if o == nil {
+		return errPartial
+	}
+	defer o.Release()
+	return s.permit(o.Entry())
+}
+
+func (s *show) cameFrom(e *rules.Entry, location string) bool {
+	bare := func(location string) string {
+		k, _ := keyOf(location, s.cache.config.Load().Hosts)
+		location, _, _ = strings.Cut(k.url, "?")
+		return location
+	}
+	return bare(e.URL) == bare(location) || bare(e.Alias) == bare(location)
+}
+
+// nameKey takes a key only from its very URL: its query often says which one it is.
+func (s *show) nameKey(track uint32, location string) string {
+	k, _ := keyOf(location, nil)
+	o := s.inSlot(rules.Slot{Track: track, Index: rules.Extra}, func(e *rules.Entry) bool { return (e.URL == k.url || e.Alias == location) && s.permit(e) == nil })
+	if o == nil {
+		return ""
+	}
+	defer o.Release()
+	return fmt.Sprintf("%x.key", o.ID())
+}

@@ -1,0 +1,177 @@
+package e2e
+
+import (
+	"fmt"
+	"html"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"rbhorst/scripts/lab"
+)
+
+// press clicks the topmost button or link that has a text.
+func (b tab) press(text string) {
+	b.t.Helper()
+	b.until(fmt.Sprintf(`(() => {
+		document.querySelector('[data-press]')?.removeAttribute('data-press');
+		const found = [...([...document.querySelectorAll('dialog')].pop() ?? document).querySelectorAll('button, a, summary')]
+			.find((e) => [e, e.querySelector('b')].some((part) => part?.textContent === %q) && !e.ariaBusy);
+		found?.scrollIntoView({ block: 'center' });
+		return found?.toggleAttribute('data-press');
+	})()`, text))
+	b.click("[data-press]")
+}
+
+func (h *home) loggedIn() tab {
+	h.setPassword(password)
+	b := newTab(h.t, h.Device)
+	b.open(page + "/#login")
+	b.fill("[name=password]", password+"\r")
+	b.shows("Data saved")
+	return b
+}
+
+func TestTheOwnerAddsASourceAndPlaysInChromium(t *testing.T) {
+	needTools(t, "ffmpeg")
+	h, dir := newHome(t, showing, lab.Window(daytime)), t.TempDir()
+	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "A_film.mp4"), 4, "-pix_fmt", "yuv420p"))
+	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "episode.m3u8"), 4, "-pix_fmt", "yuv420p", "-hls_time", "1", "-hls_playlist_type", "vod"))
+	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "Lecture.mpd"), 1))
+	h.origin.ServeFolder(dir)
+	h.newFeed().Publish(html.EscapeString(hostile), site+"/episode.m3u8", 0)
+	h.rbhorst("fetch", site+"/Lecture.mpd")
+	b := h.loggedIn()
+
+	b.press("Tonight")
+	b.shows("No sources yet")
+	b.fill("[name=address]", feedURL+"\r")
+	b.shows("mong the newest in The Night Show")
+	contains(t, h.rbhorst("feed", "ls"), "the_night_show")
+	b.press("Fetch now")
+	b.shows("Fetched 1 title")
+
+	b.press("Library")
+	b.press("Fetch a URL")
+	b.fill("[name=url]", site+"/A_film.mp4\r")
+	b.shows("A film")
+	eventually(t, "the browser has made two thumbnails", func() bool { return strings.Count(fmt.Sprint(h.library("library")), "thumbnails") == 2 })
+	equal(t, "the views that they took", h.rbhorst("history", "--json"), "[]\n")
+	var episode string
+	for _, each := range h.library("library") {
+		if strings.HasSuffix(each.Path, ".m3u8") {
+			episode = each.Title
+		}
+	}
+	contains(t, episode, "onerror")
+	for _, title := range []string{"A film", episode} {
+		b.press(title)
+		b.until("document.querySelector('video').currentTime > 1")
+		b.shows("Open in VLC")
+		b.press("Close")
+	}
+	b.press("Lecture")
+	b.shows("This browser cannot play it, but VLC can")
+	b.press("Delete")
+	b.press("Delete")
+	b.until("document.querySelectorAll('.tile').length === 2")
+	b.fill("[type=search]", "FILM")
+	b.until("document.querySelectorAll('.tile').length === 1")
+	b.press("A film")
+	b.press("Pin")
+	b.shows("Pinned")
+
+	b.press("Tonight")
+	b.shows("100% of")
+	b.press("Overview")
+	b.shows("Last 24 hours")
+	b.press("By day")
+	b.shows("Last 30 days")
+	b.press("Log out")
+	b.shows("Password")
+	b.press("Library")
+	b.shows("A film")
+	equal(t, "the page's title", b.value("document.title"), "Library · rbhorst")
+}
+
+func TestTheOwnerLetsAGuestInAndRevokesThemInChromium(t *testing.T) {
+	h := buildHome(t, lab.Line{}, raceBuild())
+	phone := newTab(t, h.visitor())
+	h.withOwnRunFolder()
+	h.start(lab.Intercepting + showing)
+	b := h.loggedIn()
+	b.press("Guests")
+	b.fill("[name=name]", "Elm House\r")
+	b.shows("No guests yet")
+
+	phone.open("http://192.168.246.1/")
+	phone.fill("#name", "<b>Bo</b>\r")
+	phone.shows("Tell your host")
+	b.shows(phone.value("proof.textContent"))
+	b.press("Let in")
+	phone.shows("on 3 devices at a time")
+	b.press("Key")
+	b.shows("The key for <b>Bo</b>")
+	equal(t, "the key", b.value("document.querySelector('dialog output').textContent"), phone.value("key.textContent"))
+	b.until("document.querySelector('.qr').naturalWidth > 0")
+	b.press("Close")
+
+	b.press("Revoke")
+	b.press("Revoke")
+	b.shows("revoked")
+	contains(t, h.rbhorst("guest", "ls"), "revoked")
+	b.fill("[name=guest]", "Ann\r")
+	b.shows("The key for Ann")
+}
+
+func TestTheOwnerChangesSettingsAndInvitesInChromium(t *testing.T) {
+	h := newHome(t, showing, "# a comment\nconfig overlay\n\toption as_database none\n\toption map_port 0\n")
+	b := h.loggedIn()
+	b.press("Settings")
+	b.fill("[name='cache.size']", "lots\r")
+	b.shows(`Size cannot be "lots": write a number`)
+	contains(t, fmt.Sprint(b.Errors()), "422") // Chromium logs every refusal
+	b.fill("[name='wifi.quota']", "2G\r")
+	b.shows("Saved")
+	written, _ := os.ReadFile(h.agent.ConfigFile())
+	contains(t, string(written), "# a comment", "option quota '2G'")
+	contains(t, h.rbhorst("guest", "ls"), "is off")
+
+	b.press("Hosts, devices and the certificate")
+	b.fill("[name=host]", "*.video.test\r")
+	b.shows("What installing it means")
+	b.press("Enrol this device")
+	b.shows("this device")
+	eventually(t, "it is enrolled", func() bool { return strings.Contains(h.rbhorst("https"), lab.DeviceMAC) })
+
+	b.press("Neighbours")
+	b.press("Start and invite")
+	b.shows("pass it on like a password")
+	equal(t, "the invite", b.value("document.querySelector('dialog output').textContent")+"\n", h.rbhorst("invite"))
+	b.press("Close")
+	b.shows("Nobody else yet")
+	b.press("More")
+	b.press("Leave")
+	b.press("Leave")
+	b.shows("Join one")
+}
+
+func TestTheOwnerLogsASourceInInChromium(t *testing.T) {
+	h := buildHome(t, lab.Line{}, raceBuild())
+	h.serveTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Authorization") != "Bearer t0ken" {
+			w.WriteHeader(http.StatusUnauthorized)
+		}
+		io.WriteString(w, `{"uri":"/users/1","name":"Ann","data":[]}`)
+	}))
+	h.start(lab.Intercepting + showing)
+	b := h.loggedIn()
+	b.press("Tonight")
+	b.fill("[name=address]", "vimeo.com\r")
+	b.fill("dialog [type=password]", "t0ken\r")
+	b.shows("0 playable")
+	contains(t, h.rbhorst("feed", "ls"), "vimeo")
+}
