@@ -48,7 +48,7 @@ func TestRefitFindsAHouseholdsOwnWeights(t *testing.T) {
 			examples = append(examples, Example{s, random.Float64() < truth.Probability(s)})
 		}
 		w := Refit(examples)
-		near(t, "the weight of a score that never varies", w[Distance], Published()[Distance], 1e-6)
+		near(t, "the weight of a score that never varies", w[Nearness], Published()[Nearness], 1e-6)
 		for range 1000 {
 			s := draw()
 			sum += math.Abs(w.Probability(s) - truth.Probability(s))
