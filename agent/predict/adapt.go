@@ -53,5 +53,5 @@ func (o Outcomes) Share() float64 {
 func (o Outcomes) SocialThreshold() float64 { return 0.05 + 0.55*math.Pow(1-o.Rate(), 3) }
 
 // OverlayThreshold returns the score that a suggestion must reach. It starts at 0.95,
-// which two views in the last five days do.
+// which two usual neighbours' views in the last three days do.
 func (o Outcomes) OverlayThreshold() float64 { return 8 * o.SocialThreshold() }

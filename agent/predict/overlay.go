@@ -7,8 +7,12 @@ import (
 	"sort"
 )
 
-// MaxNeighbours is how many similar homes are kept.
-const MaxNeighbours = 128
+const (
+	// MaxNeighbours is how many similar homes are kept.
+	MaxNeighbours = 128
+	// minHomes keeps one member from aiming the router at a URL.
+	minHomes = 2
+)
 
 // A Home is another household's list, which names each title once.
 type Home[Title cmp.Ordered] []View[Title]
@@ -23,7 +27,8 @@ type View[Title cmp.Ordered] struct {
 type Ranking string
 
 const (
-	// Recent counts a title's views, each halved every five days.
+	// Recent counts a title's views, the latest most. Its figures were tuned with scripts/sim's
+	// trace, on the eight weeks before those that it is scored on.
 	Recent Ranking = "recent"
 	// Paper adds up how many titles each of its viewers has in common with the household.
 	Paper Ranking = "paper"
@@ -52,7 +57,21 @@ func (h Home[Title]) similarity(watched map[Title]bool, ranking Ranking) float64
 		return common
 	}
 	latest := slices.MinFunc(h, func(a, b View[Title]) int { return cmp.Compare(a.DaysAgo, b.DaysAgo) })
-	return common / math.Sqrt(float64(len(h))) * math.Exp2(-float64(latest.DaysAgo)/3)
+	return common / math.Sqrt(math.Sqrt(float64(len(h)))) * halved(latest.DaysAgo, 6)
+}
+
+func halved(days int32, halfLife float64) float64 { return math.Exp2(-float64(days) / halfLife) }
+
+// weight is what each of a neighbour's views counts. For Recent, a binge says less of each title.
+func (h Home[Title]) weight(watched map[Title]bool, ranking Ranking) float64 {
+	common, busy := float64(h.inCommon(watched)), 1.0
+	if ranking == Paper {
+		return common
+	}
+	for _, v := range h {
+		busy += halved(v.DaysAgo, 3)
+	}
+	return math.Sqrt(common / busy)
 }
 
 // Neighbours returns the indexes of the homes that share a title with the household:
@@ -70,11 +89,14 @@ func Neighbours[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], 
 }
 
 // Suggest ranks what the household's Neighbours have watched and it has not, the best first.
+// It leaves out a title that only one of them lists.
 func Suggest[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], ranking Ranking) []Suggestion[Title] {
 	var ranked []Suggestion[Title]
 	position := map[Title]int{}
-	for _, i := range Neighbours(watched, homes, ranking) {
-		common := float64(homes[i].inCommon(watched))
+	neighbours, weights := Neighbours(watched, homes, ranking), 0.0
+	for _, i := range neighbours {
+		weight := homes[i].weight(watched, ranking)
+		weights += weight
 		for _, v := range homes[i] {
 			if watched[v.Title] {
 				continue
@@ -84,15 +106,24 @@ func Suggest[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], ran
 			}
 			s := &ranked[position[v.Title]]
 			if s.Homes++; ranking == Paper {
-				s.Score += common
+				s.Score += weight
 			} else {
-				s.Score += math.Exp2(-float64(v.DaysAgo) / 5)
+				s.Score += weight * (0.95*halved(v.DaysAgo, 3) + 0.05*halved(v.DaysAgo, 20))
 			}
 		}
 	}
-	sort.Slice(ranked, func(i, j int) bool {
-		a, b := ranked[i], ranked[j]
+	kept := ranked[:0]
+	for _, s := range ranked {
+		if ranking != Paper { // so that a usual neighbour's view of today scores one
+			s.Score *= float64(len(neighbours)) / weights
+		}
+		if s.Homes >= minHomes {
+			kept = append(kept, s)
+		}
+	}
+	sort.Slice(kept, func(i, j int) bool {
+		a, b := kept[i], kept[j]
 		return cmp.Or(cmp.Compare(b.Score, a.Score), cmp.Compare(a.Title, b.Title)) < 0
 	})
-	return ranked
+	return kept
 }

@@ -100,9 +100,19 @@ func TestThePapersExample(t *testing.T) {
 
 func TestRecentViewsOfSimilarHomesCount(t *testing.T) {
 	watched := map[rune]bool{'A': true}
-	got := Suggest(watched, []Home[rune]{home("AO", 10), home("AO", 10), home("AO", 10), home("AN", 0), home("AN", 5), home("ZN", 0)}, Recent)
-	if want := []Suggestion[rune]{{'N', 1.5, 2}, {'O', 0.75, 3}}; !slices.Equal(got, want) {
-		t.Errorf("got %v, want %v", got, want)
+	got := Suggest(watched, []Home[rune]{home("AO", 10), home("AO", 10), home("AO", 10), home("AN", 0), home("ANL", 5), home("ZNL", 0)}, Recent)
+	if len(got) != 2 || got[0].Title != 'N' || got[0].Homes != 2 || got[1].Title != 'O' {
+		t.Errorf("got %v, want N of two homes, then O, and not the L of one neighbour and a stranger", got)
+	}
+	got = Suggest(watched, []Home[rune]{home("ABCDEFG", 0), home("ABCDEFG", 0), home("AX", 0), home("AX", 0)}, Recent)
+	if got[0].Title != 'X' {
+		t.Errorf("a binge counts as much as a choice: %v", got)
+	}
+	for days, passes := range map[int32]bool{0: true, 3: true, 4: false} {
+		got = Suggest(watched, []Home[rune]{home("AX", days), home("AX", days)}, Recent)
+		if got[0].Score >= (Outcomes{}).OverlayThreshold() != passes {
+			t.Errorf("two views of %d days ago score %.2f", days, got[0].Score)
+		}
 	}
 
 	homes := append([]Home[rune]{home("AIJKLMNOPQ", 0), home("AX", 9)}, slices.Repeat([]Home[rune]{home("AY", 1)}, MaxNeighbours)...)

@@ -22,8 +22,6 @@ const (
 	maxNewcomers   = 64
 	listsAtOnce    = 4
 
-	// minHomes keeps one member from aiming the router at a URL.
-	minHomes       = 2
 	maxSuggestions = 100
 	// maxListedURLs bounds the memory of a consultation. Other titles are only compared.
 	maxListedURLs = 10_000
@@ -190,7 +188,7 @@ func (k *consultation) conclude(ranking predict.Ranking) (neighbours []overlay.I
 		neighbours = append(neighbours, k.members[i])
 	}
 	for _, s := range predict.Suggest(k.watched, k.homes, ranking) {
-		if w, usable := k.titles[s.Title]; usable && s.Homes >= minHomes && len(suggestions) < maxSuggestions {
+		if w, usable := k.titles[s.Title]; usable && len(suggestions) < maxSuggestions {
 			suggestions = append(suggestions, suggestion{w.URL, w.Size, s.Score, s.Homes})
 		}
 	}
