@@ -1,0 +1,47 @@
+package main
+
+import (
+	"io"
+	"os"
+	"path/filepath"
+
+	"rbhorst/scripts/sim/internal/check"
+	"rbhorst/scripts/sim/internal/isp"
+	"rbhorst/scripts/sim/internal/plot"
+	"rbhorst/scripts/sim/internal/replay"
+)
+
+func checkModels(o options, out io.Writer) (err error) {
+	var inputs check.Inputs
+	o.BoolVar(&inputs.Quick, "quick", false, "the shorter form for CI, which says what it leaves out")
+	caida := o.String("caida", "", "CAIDA's AS-relationship `file` of 2015-01-01")
+	trace := o.String("trace", sampleTrace(), "MovieTweetings' 100K ratings.dat `file`; $RBHORST_SAMPLES may hold it")
+	plots := o.plots()
+	if err := o.parse(); err != nil {
+		return err
+	}
+	if *caida != "" {
+		if inputs.CAIDA, err = isp.ReadCAIDA(*caida); err != nil {
+			return err
+		}
+	}
+	if *trace != "" {
+		if inputs.Trace, err = replay.Read(*trace); err != nil {
+			return err
+		}
+	}
+	charts, err := check.Run(inputs, out)
+	if err != nil || *plots == "" {
+		return err
+	}
+	return plot.Save(*plots, charts...)
+}
+
+func sampleTrace() string {
+	folder := os.Getenv("RBHORST_SAMPLES")
+	path := filepath.Join(folder, "traces", "movietweetings-100k", "ratings.dat")
+	if _, err := os.Stat(path); folder == "" || err != nil {
+		return ""
+	}
+	return path
+}

@@ -1,0 +1,189 @@
+// Package isp is the model of Lareida et al., "Augmenting Home Routers for Socially-Aware
+// Traffic Management": homes' routers and ISPs' caches, in one autonomous system or many.
+package isp
+
+import (
+	"math/rand/v2"
+	"sort"
+
+	"rbhorst/scripts/sim/internal/draw"
+	"rbhorst/scripts/sim/internal/lru"
+)
+
+// FittedSpread is the exponent by which homes crowd into the largest systems. The paper used an
+// address scan instead, so this is fitted to its figures.
+const FittedSpread = 1.1
+
+// fillTries bounds the draws for each slot, as a disk may be larger than all that is ever watched.
+const fillTries = 20
+
+// A Source is where a request is served from.
+type Source int
+
+// The sources. A nearby system is a peer or a customer.
+const (
+	OwnRouter Source = iota
+	LocalRouter
+	NearbyRouter
+	LocalCache
+	NearbyCache
+	Origin
+)
+
+func (s Source) String() string {
+	return [...]string{"own router", "routers in the AS", "routers in nearby ASes", "ISP cache", "nearby ISP caches", "origin"}[s]
+}
+
+// Shares are those of all requests, by Source.
+type Shares [Origin + 1]float64
+
+// Routers is what any router served.
+func (s Shares) Routers() float64 { return s[OwnRouter] + s[LocalRouter] + s[NearbyRouter] }
+
+// Caches is what any ISP's cache served.
+func (s Shares) Caches() float64 { return s[LocalCache] + s[NearbyCache] }
+
+// Local is what stayed inside the system.
+func (s Shares) Local() float64 { return s[OwnRouter] + s[LocalRouter] + s[LocalCache] }
+
+// Nearby is what a peer or a customer served.
+func (s Shares) Nearby() float64 { return s[NearbyRouter] + s[NearbyCache] }
+
+// A World is a network and its audience. Sizes are in titles.
+type World struct {
+	Topology   Topology
+	Spread     float64
+	Popularity draw.Zipf
+
+	Homes int
+	Share float64 // of them that have a router
+	Disks []int   // given to the routers in turn
+
+	Cache      int // of each system with more than CacheAbove homes
+	CacheAbove int
+
+	Tree        bool // routers do not ask each other
+	NoCopy      bool // they do not store what another served
+	MembersOnly bool // they serve no home that has none, as in the product
+	StartFull   bool
+
+	WarmUp, Requests int
+}
+
+type system struct {
+	homes, routers   int
+	firstRouter, end int // end is that of its homes' numbers
+	cache            *lru.Cache
+
+	withRouters, withCaches []int32 // the systems that it asks
+}
+
+type run struct {
+	*World
+	random  *rand.Rand
+	systems []system
+	routers *routers
+}
+
+// Run returns where the requests after the warm-up were served from.
+func (w World) Run(seed int) (shares Shares) {
+	r := &run{World: &w, random: draw.Seeded(seed), systems: make([]system, len(w.Topology))}
+	if r.settle(); w.StartFull {
+		r.fill()
+	}
+	for i := -w.WarmUp; i < w.Requests; i++ {
+		if source := r.request(); i >= 0 {
+			shares[source]++
+		}
+	}
+	for source := range shares {
+		shares[source] /= float64(w.Requests)
+	}
+	return shares
+}
+
+func (r *run) settle() {
+	sizes := draw.NewZipf(len(r.systems), r.Spread)
+	for range r.Homes {
+		s := &r.systems[sizes.Draw(r.random)]
+		if s.homes++; r.random.Float64() < r.Share {
+			s.routers++
+		}
+	}
+	var homes, routers int
+	for i := range r.systems {
+		s := &r.systems[i]
+		s.firstRouter, homes, routers = routers, homes+s.homes, routers+s.routers
+		if s.end = homes; r.Cache > 0 && s.homes > r.CacheAbove {
+			s.cache = lru.New(r.Cache, len(r.Popularity))
+		}
+	}
+	r.routers = newRouters(routers, r.Disks, len(r.Popularity))
+	for i := range r.systems {
+		if s := &r.systems[i]; s.homes > 0 {
+			s.withRouters = r.Topology.asked(i, func(other int32) bool { return !r.Tree && r.systems[other].routers > 0 })
+			s.withCaches = r.Topology.asked(i, func(other int32) bool { return r.systems[other].cache != nil })
+		}
+	}
+}
+
+func (r *run) fill() {
+	for i, s := range r.systems {
+		for router := range s.routers {
+			r.routers.fill(s.firstRouter+router, int32(i), r.Popularity, r.random)
+		}
+		for tries := fillTries * min(r.Cache, len(r.Popularity)); s.cache != nil && !s.cache.Full() && tries > 0; tries-- {
+			s.cache.Store(r.Popularity.Draw(r.random))
+		}
+	}
+}
+
+func (r *run) request() Source {
+	home, title := r.random.IntN(r.Homes), r.Popularity.Draw(r.random)
+	at := int32(sort.Search(len(r.systems), func(i int) bool { return r.systems[i].end > home }))
+	s := &r.systems[at]
+	router := s.end - 1 - home
+	member := router < s.routers
+	switch {
+	case member && r.routers.serve(s.firstRouter+router, title):
+		return OwnRouter
+	case !member && r.MembersOnly:
+		return r.askCaches(at, title)
+	case !member && s.routers > 0:
+		router = r.random.IntN(s.routers)
+	}
+	source, served := r.askRouters(at, title)
+	if !served {
+		source = r.askCaches(at, title)
+	}
+	if s.routers > 0 && (!served || !r.NoCopy) {
+		r.routers.store(s.firstRouter+router, at, title)
+	}
+	return source
+}
+
+func (r *run) askRouters(at, title int32) (_ Source, served bool) {
+	for _, other := range r.systems[at].withRouters {
+		if r.routers.serveFrom(other, title, r.random) {
+			if other == at {
+				return LocalRouter, true
+			}
+			return NearbyRouter, true
+		}
+	}
+	return Origin, false
+}
+
+func (r *run) askCaches(at, title int32) Source {
+	for _, other := range r.systems[at].withCaches {
+		switch cache := r.systems[other].cache; {
+		case other != at && cache.Serve(title):
+			return NearbyCache
+		case other == at && cache.Serve(title):
+			return LocalCache
+		case other == at:
+			cache.Store(title)
+		}
+	}
+	return Origin
+}

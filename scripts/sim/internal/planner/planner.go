@@ -1,0 +1,135 @@
+// Package planner estimates where a network's video would come from, with rbhorst in some of its homes.
+package planner
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"rbhorst/scripts/sim/internal/draw"
+	"rbhorst/scripts/sim/internal/isp"
+	"rbhorst/scripts/sim/internal/parallel"
+)
+
+// Runs is how many seeds each estimate is made from.
+const Runs = 10
+
+const (
+	studentT = 2.262 // for 95% of the means of ten
+
+	maxHomes, maxTitles, maxRequests = 100_000_000, 20_000_000, 100_000_000
+	// maxStored bounds a run's memory to some 2 GB. A title costs more in many systems than in one.
+	maxStored, manySystemsCost = 120_000_000, 5
+)
+
+// A Network is what is planned for. Sizes are in gigabytes.
+type Network struct {
+	Homes    int
+	Shares   []float64 // of the homes that run rbhorst; each gets its own Estimate
+	Disks    []float64 // equally common
+	Topology isp.Topology
+	Spread   float64
+	ServeAll bool // routers also serve the homes that have none
+
+	ISPCache   float64
+	CacheAbove int // homes that a system needs for an ISPCache, if there are several
+
+	Titles    int
+	TitleSize float64
+	Exponent  float64
+	Requests  int // counted in each run, after as many again
+}
+
+// An Estimate is the traffic at one share of routers.
+type Estimate struct {
+	Share   float64   `json:"router_share"`
+	Traffic []Traffic `json:"traffic"`
+}
+
+// Traffic is a source's share of all bytes, and the half-width of its 95% interval.
+type Traffic struct {
+	Source string  `json:"source"`
+	Share  float64 `json:"share"`
+	Margin float64 `json:"margin_95"`
+}
+
+func (n Network) validate() error {
+	outside := func(x, low, high float64) bool { return !(x >= low && x <= high) } // or not a number
+	switch {
+	case n.Homes < 1 || n.Homes > maxHomes:
+		return fmt.Errorf("--homes must be from 1 to %d", maxHomes)
+	case len(n.Shares) == 0 || slices.ContainsFunc(n.Shares, func(s float64) bool { return outside(s, 0, 1) }):
+		return errors.New("--share takes fractions from 0 to 1, such as 0.1,0.5")
+	case n.Titles < 1 || n.Titles > maxTitles:
+		return fmt.Errorf("--titles must be from 1 to %d", maxTitles)
+	case outside(n.TitleSize, 1e-6, 1e6):
+		return errors.New("--title-gb must be above 0")
+	case len(n.Disks) == 0 || slices.ContainsFunc(n.Disks, func(d float64) bool { return outside(d, n.TitleSize, math.Inf(1)) }):
+		return fmt.Errorf("each --disk-gb must hold a title of %g GB; raise it, or lower --title-gb", n.TitleSize)
+	case outside(n.ISPCache, 0, math.Inf(1)) || n.CacheAbove < 0:
+		return errors.New("--isp-cache-gb and --isp-cache-homes must not be negative")
+	case outside(n.Exponent, 0, 5) || outside(n.Spread, 0, 5):
+		return errors.New("--zipf and --spread must be from 0 to 5")
+	case n.Requests < 1 || n.Requests > maxRequests:
+		return fmt.Errorf("--requests must be from 1 to %d", maxRequests)
+	}
+	return nil
+}
+
+func (n Network) world() (isp.World, error) {
+	inTitles := func(size float64) int { return int(min(size/n.TitleSize+1e-9, float64(n.Titles))) }
+	w := isp.World{
+		Topology: n.Topology, Spread: n.Spread, Homes: n.Homes, Cache: inTitles(n.ISPCache),
+		MembersOnly: !n.ServeAll, StartFull: true, WarmUp: n.Requests, Requests: n.Requests,
+	}
+	stored := 0.0
+	for _, size := range n.Disks {
+		w.Disks = append(w.Disks, inTitles(size))
+		stored += float64(inTitles(size)) * float64(n.Homes) * slices.Max(n.Shares) / float64(len(n.Disks))
+	}
+	if len(n.Topology) > 1 {
+		w.CacheAbove = n.CacheAbove
+		caches := min(len(n.Topology), n.Homes/(n.CacheAbove+1))
+		stored = manySystemsCost*stored + float64(caches)*float64(w.Cache)
+	}
+	if stored > maxStored {
+		return w, fmt.Errorf("the disks hold %.1f times as many titles as can be simulated; raise --title-gb and lower --titles by that factor, so that a title stands for a bundle, or lower --share",
+			math.Ceil(10*stored/maxStored)/10)
+	}
+	w.Popularity = draw.NewZipf(n.Titles, n.Exponent)
+	return w, nil
+}
+
+// Plan returns an Estimate for each share. It leaves out sources that the network does not have.
+func (n Network) Plan() (estimates []Estimate, _ error) {
+	if err := n.validate(); err != nil {
+		return nil, err
+	}
+	w, err := n.world()
+	if err != nil {
+		return nil, err
+	}
+	for _, w.Share = range n.Shares {
+		estimate, runs := Estimate{Share: w.Share}, parallel.Map(Runs, w.Run)
+		for source := range isp.Origin + 1 {
+			nearby, cache := source == isp.NearbyRouter || source == isp.NearbyCache, source == isp.LocalCache || source == isp.NearbyCache
+			if (!nearby || len(n.Topology) > 1) && (!cache || w.Cache > 0) {
+				estimate.Traffic = append(estimate.Traffic, summarise(runs, source))
+			}
+		}
+		estimates = append(estimates, estimate)
+	}
+	return estimates, nil
+}
+
+func summarise(runs []isp.Shares, source isp.Source) Traffic {
+	var sum, squares float64
+	for _, shares := range runs {
+		sum += shares[source]
+	}
+	for _, shares := range runs {
+		squares += math.Pow(shares[source]-sum/Runs, 2)
+	}
+	return Traffic{source.String(), sum / Runs, studentT * math.Sqrt(squares/(Runs-1)/Runs)}
+}

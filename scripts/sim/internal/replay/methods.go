@@ -1,0 +1,132 @@
+package replay
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"rbhorst/agent/predict"
+)
+
+const (
+	// What a router publishes, as overlay/watched.go bounds it, and what its own log holds.
+	maxListed  = 500
+	listedDays = 90
+	maxLogged  = 1000
+
+	paperNeighbours = 20
+	methodCount     = 4
+)
+
+type method struct {
+	name  string
+	shelf func(k *knowledge, home, size int) []int32
+}
+
+func methods() [methodCount]method {
+	return [...]method{
+		{"recent", func(k *knowledge, home, size int) []int32 { return k.unseen(k.recent, home, size) }},
+		{"decayed", func(k *knowledge, home, size int) []int32 { return k.unseen(k.decayed, home, size) }},
+		{"overlay", (*knowledge).overlay},
+		{"default", (*knowledge).shipped},
+	}
+}
+
+// knowledge is all that happened before a day. Methods see nothing else.
+type knowledge struct {
+	homes           [][]view
+	viewers         [][]int32 // of each title
+	recent, decayed []int32   // all titles, the most popular first
+	lists           []predict.Home[int32]
+}
+
+func (t *Trace) knownBefore(day Day) *knowledge {
+	k := &knowledge{homes: make([][]view, len(t.homes)), viewers: make([][]int32, t.titles), lists: make([]predict.Home[int32], len(t.homes))}
+	recent, decayed := make([]float64, t.titles), make([]float64, t.titles)
+	for home, views := range t.homes {
+		k.homes[home] = before(views, day)
+		for _, v := range slices.Backward(k.homes[home]) {
+			age := int32(day - 1 - v.day)
+			k.viewers[v.title] = append(k.viewers[v.title], int32(home))
+			if decayed[v.title] += math.Exp2(-float64(age)); age < 7 {
+				recent[v.title]++
+			}
+			if age < listedDays && len(k.lists[home]) < maxListed {
+				k.lists[home] = append(k.lists[home], predict.View[int32]{Title: v.title, DaysAgo: age})
+			}
+		}
+	}
+	k.recent, k.decayed = best(recent), best(decayed)
+	return k
+}
+
+// best returns the indexes of the positive scores, the highest first. Ties go to the lower index.
+func best(scores []float64) (indexes []int32) {
+	for i, score := range scores {
+		if score > 0 {
+			indexes = append(indexes, int32(i))
+		}
+	}
+	slices.SortFunc(indexes, func(a, b int32) int { return cmp.Or(cmp.Compare(scores[b], scores[a]), cmp.Compare(a, b)) })
+	return indexes
+}
+
+func (k *knowledge) unseen(ranked []int32, home, size int) (shelf []int32) {
+	for _, title := range ranked {
+		if len(shelf) == size {
+			break
+		}
+		if !slices.ContainsFunc(k.homes[home], func(v view) bool { return v.title == title }) {
+			shelf = append(shelf, title)
+		}
+	}
+	return shelf
+}
+
+// inCommon counts the titles that each other home shares with one.
+func (k *knowledge) inCommon(home int) []float64 {
+	common := make([]float64, len(k.homes))
+	for _, v := range k.homes[home] {
+		for _, other := range k.viewers[v.title] {
+			common[other]++
+		}
+	}
+	common[home] = 0
+	return common
+}
+
+// overlay is the paper's predictor. Unlike the agent's ranking of that name, it takes 20 whole
+// histories, and a title that only one of them has.
+func (k *knowledge) overlay(home, size int) []int32 {
+	common, scores := k.inCommon(home), make([]float64, len(k.viewers))
+	similar := best(common)
+	for _, other := range similar[:min(len(similar), paperNeighbours)] {
+		for _, v := range k.homes[other] {
+			scores[v.title] += common[other]
+		}
+	}
+	return k.unseen(best(scores), home, size)
+}
+
+// shipped is the agent's predictor. It is spared only the search: it chooses its neighbours
+// among all the homes that share a title with it, and then sees nothing but their lists.
+func (k *knowledge) shipped(home, size int) (shelf []int32) {
+	log, watched := k.homes[home], map[int32]bool{}
+	for _, v := range log[max(len(log)-maxLogged, 0):] {
+		watched[v.title] = true
+	}
+	var candidates, neighbours []predict.Home[int32]
+	for other, common := range k.inCommon(home) {
+		if common > 0 {
+			candidates = append(candidates, k.lists[other])
+		}
+	}
+	for _, i := range predict.Neighbours(watched, candidates, predict.Recent) {
+		neighbours = append(neighbours, candidates[i])
+	}
+	suggestions := predict.Suggest(watched, neighbours, predict.Recent)
+	for _, s := range suggestions[:min(len(suggestions), size)] {
+		shelf = append(shelf, s.Title)
+	}
+	return shelf
+}
