@@ -21,9 +21,10 @@ run: build ## Start the agent; with no configuration it is a proxy and needs no 
 test: ## Run the tests with the race detector, the large ones at a tenth of their size
 	@scripts/deps.sh test
 	$(GO) test -race -short -p 1 -count=1 -timeout 25m ./...
+	$(GO) run ./scripts/sim check --quick
 	node --test scripts/js/view.test.js
 
-test-wifi: ## Run only the tests of the guests' Wi-Fi, with real hostapd on virtual radios under QEMU
+test-wifi: ## Run only the tests of the guests' Wi-Fi and the mesh, with real hostapd on virtual radios under QEMU
 	@scripts/deps.sh test
 	$(GO) test -v -count=1 -timeout 15m ./scripts/radio
 
@@ -34,6 +35,7 @@ test-32: ## Run the unit tests as a 32-bit, big-endian build, under QEMU
 test-all: test-32 ## Run the tests at full size
 	@scripts/deps.sh test
 	$(GO) test -race -p 1 -count=1 -timeout 2h ./...
+	$(GO) run ./scripts/sim check
 	node --test scripts/js/view.test.js
 
 install: build ## Install the binary, its systemd unit and its completions under PREFIX

@@ -23,12 +23,14 @@ import (
 	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/library"
+	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/proxy"
 	"rbhorst/agent/internal/usage"
 	"rbhorst/agent/internal/web"
+	"rbhorst/agent/internal/wifi/mesh"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -54,6 +56,7 @@ type agent struct {
 	overlay   *overlay.Overlay
 	prefetch  *prefetch.Controller
 	guests    *guests
+	mesh      *mesh.Keeper
 	library   *library.Library
 	https     *https.Interceptor
 	web       *web.Server
@@ -101,7 +104,9 @@ func Run(ctx context.Context, options Options) (err error) {
 	a.dialer.Relayed = a.cache.CountPassed
 	defer func() { err = errors.Join(err, a.cache.Close()) }()
 
-	site := network.Site{Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Inward() }}
+	site := network.Site{
+		Snapshot: devices.Snapshot, LAN: func() []string { return a.config.Load().Inward() }, Cell: func() []string { return a.config.Load().CellDevices() },
+	}
 	a.overlay = overlay.New(overlay.Environment{
 		Cache: a.cache, StateDir: first.StateDir, Lookup: lookup, Now: time.Now, Built: a.Built, Log: a.Log, Network: site,
 		Client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
@@ -111,7 +116,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	zone := func() *time.Location { return clock.Zone(os.Getenv("TZ"), os.DirFS("/")) }
 	a.library = library.New(a.cache, time.Now)
 	a.prefetch = prefetch.New(prefetch.Environment{
-		Cache: a.fetcher(), Neighbourhood: a.overlay, Open: a.openFeed, Now: time.Now, Built: a.Built, Log: a.Log,
+		Cache: a.fetcher(), Neighbourhood: a.overlay, Cooperation: a.overlay, Open: a.openFeed, Now: time.Now, Built: a.Built, Log: a.Log,
 		Zone: zone, Fetched: a.shelve,
 		Delivered: func() int64 {
 			counters := a.cache.Counters() // for clients of the proxy, which may be on the router itself
@@ -119,7 +124,9 @@ func Run(ctx context.Context, options Options) (err error) {
 		},
 	})
 
-	a.guests = a.newGuests(devices)
+	var radios sync.Mutex
+	a.mesh = mesh.NewKeeper(mesh.Environment{Machine: machine.This(), StateDir: first.StateDir, Turn: &radios, Nearby: a.overlay.Nearby, Log: a.Log})
+	a.guests = a.newGuests(devices, &radios)
 	defer func() { err = errors.Join(err, a.guests.close()) }()
 
 	a.https = https.New(https.Environment{
@@ -146,6 +153,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	a.keeper = intercept.NewKeeper(devices, a.server.Busy, a.Log)
 	keeping.Go(func() { a.keeper.Run(parts) })
 	keeping.Go(func() { a.guests.networks.Run(parts) })
+	keeping.Go(func() { a.mesh.Run(parts) })
 	defer keeping.Wait()
 	defer stopParts()
 

@@ -19,7 +19,8 @@ func (a *agent) Status() api.Status {
 		Version: a.Version, PID: os.Getpid(), UptimeSeconds: int64(time.Since(a.started).Seconds()), Config: current.File,
 		Cache: a.cache.Status(), Traffic: api.Traffic{Saved: counters.Saved(), Counters: counters},
 		Intercept: a.keeper.Status(), Overlay: a.overlay.Status(), Proxy: a.listeners.addresses(proxying), Connections: a.server.Connections(),
-		Prefetch: a.prefetch.Status(), WiFi: a.WiFi(), HTTPS: a.https.Status(), Web: a.web.Status(a.listeners.addresses(showing)),
+		Prefetch: a.prefetch.Status(), WiFi: a.WiFi(), Mesh: a.mesh.Status(), Parents: a.dialer.Parents.Status(),
+		HTTPS: a.https.Status(), Web: a.web.Status(a.listeners.addresses(showing)),
 		Problems: []string{}, Outdated: current.Outdated(config.CurrentUser()),
 	}
 	if refusal := a.refusal.Load(); refusal != nil {
@@ -35,6 +36,14 @@ func (a *agent) Status() api.Status {
 		}
 	}
 	s.Problems = append(append(s.Problems, s.WiFi.Problems...), s.HTTPS.Problems...)
+	if s.Mesh.Problem != "" {
+		s.Problems = append(s.Problems, s.Mesh.Problem)
+	}
+	for _, parent := range s.Parents {
+		if parent.Problem != "" {
+			s.Problems = append(s.Problems, parent.Problem)
+		}
+	}
 	return s
 }
 

@@ -10,6 +10,7 @@ import (
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/wifi/plan"
+	"rbhorst/overlay"
 )
 
 // reload changes nothing unless the whole new configuration can be applied.
@@ -71,6 +72,8 @@ func (a *agent) apply(ctx context.Context, next *config.Config) error {
 	a.cache.Configure(next.Cache)
 	a.prefetch.Configure(next.Prefetch)
 	a.https.Configure(next.HTTPS)
+	a.dialer.Parents.Configure(next.Parents)
+	a.mesh.Configure(meshOf(next, a.overlay.Status()))
 	for _, l := range opened {
 		switch l.role {
 		case intercepting:
@@ -99,4 +102,14 @@ func (a *agent) interception(c *config.Config) intercept.Config {
 		settings.EnrolledSources, settings.EnrolledMACs, settings.NoQUIC = c.HTTPS.Sources, c.HTTPS.MACs, a.https.Addresses
 	}
 	return settings
+}
+
+// meshOf returns nil for a router that is to have no radio link.
+func meshOf(c *config.Config, member overlay.Status) *plan.Mesh {
+	if !c.Mesh.On || !member.Joined {
+		return nil
+	}
+	m := plan.MeshOf(c.Overlay.Secret, member.ID, member.Port)
+	m.Radio, m.Hostapd = c.Mesh.Radio, c.WiFi.Hostapd
+	return &m
 }

@@ -88,6 +88,7 @@ func (t *taking) originDiffers(ctx context.Context, verifier *proof.Verifier) bo
 		return false
 	}
 	x.answered = true
+	x.direct = true // a signer is banned on no parent's word
 	a, err := x.ask(ctx, x.headerFor(t.span))
 	if err != nil {
 		return false

@@ -133,6 +133,9 @@ type Status struct {
 	Counting bool  `json:"counting"`      // Objects and Bytes are being recounted
 }
 
+// Full reports whether a new title would push others out. Eviction keeps some room free.
+func (s Status) Full() bool { return s.Online && s.Bytes >= s.Limit-s.Limit/8 }
+
 // Status answers from memory, whatever state the disk is in.
 func (c *Cache) Status() Status {
 	config := c.config.Load()

@@ -32,7 +32,7 @@ type answer struct {
 func (x *exchange) ask(ctx context.Context, header http.Header) (*answer, error) {
 	asked := x.cache.now()
 	ctx, done := x.untilRescued(ctx)
-	r, err := x.Origin.Get(ctx, header)
+	r, err := x.get(ctx, header)
 	done()
 	if err != nil {
 		return nil, err
@@ -43,6 +43,18 @@ func (x *exchange) ask(ctx context.Context, header http.Header) (*answer, error)
 		Status: r.Status, Reply: r.Header, Length: r.Length,
 		Asked: asked, Received: x.cache.now(),
 	}}, nil
+}
+
+// get tries the parents for what is likely to be stored, by them and by us, and is nobody's own.
+func (x *exchange) get(ctx context.Context, header http.Header) (*Response, error) {
+	parents, has := x.Origin.(ParentSource)
+	if has && !x.direct && !x.Guest && rules.Anonymous(x.Header) && !x.key.tokenRemoved &&
+		(x.fetching || x.place != nil || rules.IsMediaFile(x.key.url)) && !ruleFor(x.key.host, x.config.Hosts).NeverShare {
+		if r := parents.GetFromParent(ctx, header); r != nil {
+			return r, nil
+		}
+	}
+	return x.Origin.Get(ctx, header)
 }
 
 // askUnlessDown gives up early if there is a stale copy to fall back on.

@@ -40,6 +40,12 @@ type Source interface {
 	Get(ctx context.Context, header http.Header) (*Response, error)
 }
 
+// A ParentSource is a Source that may have other caches between it and the origin.
+type ParentSource interface {
+	// GetFromParent is Get for a request that is no secret. It returns nil if no parent answers.
+	GetFromParent(ctx context.Context, header http.Header) *Response
+}
+
 // A Response is a Source's answer.
 type Response struct {
 	Status int

@@ -41,7 +41,8 @@ type exchange struct {
 
 	fetching bool   // nobody is watching, and the file is wanted whatever its type
 	noTwin   bool   // the file is to move to this URL
-	unseen   bool   // it is no view
+	direct   bool   // only the origin itself will do
+	unseen   bool   // it is no view, and saves nothing
 	alias    string // the URL that a fetch began with
 
 	place *place // of the file in a title, if a manifest has named it

@@ -130,6 +130,14 @@ func (c *Cache) Keep(name Name) error {
 	return c.withTitle(name, func(o *store.Object) error { o.Touch(); return nil })
 }
 
+// Demote makes a title the first to be evicted once it is no longer being played, or takes
+// that back.
+func (c *Cache) Demote(name Name, demote bool) {
+	if s, err := c.disk.store(); err == nil {
+		s.Demote(name, demote)
+	}
+}
+
 // Drop removes a title, unless it is pinned.
 func (c *Cache) Drop(name Name) error {
 	return c.withTitle(name, func(o *store.Object) error {

@@ -197,7 +197,7 @@ func (v *viewer) sendStored(w io.Writer, until int64) error {
 	if v.seat != nil && !v.fetching {
 		n -= v.seat.swarm.deliver(n)
 	}
-	if !v.fetching {
+	if !v.fetching && !v.unseen {
 		v.cache.meter.fromCache.Add(n)
 	}
 	if errors.Is(err, store.ErrUnreadable) {

@@ -98,6 +98,17 @@ func (c *catalog) keys() []lookup.Key {
 	return keys
 }
 
+// latestKeys returns those of the titles that were used last.
+func (c *catalog) latestKeys(limit int) (keys []lookup.Key) {
+	c.mu.Lock()
+	titles := slices.Clone(c.titles)
+	c.mu.Unlock()
+	for _, t := range latest(titles)[:min(len(titles), limit)] {
+		keys = append(keys, t.key)
+	}
+	return keys
+}
+
 func (c *catalog) takeFresh() []lookup.Key {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -19,6 +19,10 @@ const (
 	// trackerRounds bounds how often a closer provider is asked for closer ones.
 	trackerRounds = 3
 	findTimeout   = 20 * time.Second
+
+	// The lookup waits this long for the nearest neighbours, and is left out if so many make an offer.
+	headStart    = 50 * time.Millisecond
+	enoughOffers = 3
 )
 
 // A search is for the providers of one title.
@@ -34,6 +38,8 @@ type search struct {
 	mu     sync.Mutex
 	via    map[netip.AddrPort]chan netip.AddrPort // for each address, who can introduce us
 	met    []provider
+	offers int
+	enough chan struct{} // closed at enoughOffers
 }
 
 type provider struct {
@@ -45,25 +51,50 @@ type provider struct {
 func (n *neighbourhood) Find(ctx context.Context, file cache.File, version cache.Version, found func(cache.Offer)) {
 	s := &search{neighbourhood: n, file: file, version: version, found: func(_ provider, offer cache.Offer) { found(offer) }}
 	s.run(ctx)
+	n.wakeNearest.ring()
 }
 
 func (s *search) run(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, findTimeout)
 	defer cancel()
 	s.key, s.via = s.keyOf(s.file.Title), map[netip.AddrPort]chan netip.AddrPort{}
-	if known, ok := s.searches.recall(s.key); ok && s.file.Part != 0 {
-		for _, addr := range known {
+	s.enough = make(chan struct{})
+	known, recent := s.searches.recall(s.key)
+	if recent && known.forStream && s.file.Part != 0 {
+		for _, addr := range append(s.nextDoor(s.key), known.near...) {
 			s.consider(ctx, lookup.Provider{Addr: addr})
 		}
 		s.trying.Wait()
 		return
 	}
-	s.node.Find(ctx, s.key, func(p lookup.Provider) { s.consider(ctx, p) })
-	s.trying.Wait()
-	s.askForCloser(ctx)
-	if s.file.Part != 0 && (ctx.Err() == nil || len(s.met) > 0) {
-		s.searches.remember(s.key, s.met)
+	// A second search for a file means that the first has not found enough.
+	if !s.askNextDoor(ctx) || recent {
+		s.node.Find(ctx, s.key, func(p lookup.Provider) { s.consider(ctx, p) })
+		s.trying.Wait()
+		s.askForCloser(ctx)
 	}
+	if s.trying.Wait(); ctx.Err() == nil || len(s.met) > 0 {
+		s.searches.remember(s.key, s.met, s.file.Part != 0)
+	}
+}
+
+// askNextDoor gives the cell and the indexed neighbours a head start, and reports whether
+// that has made a lookup needless.
+func (s *search) askNextDoor(ctx context.Context) bool {
+	addrs := s.nextDoor(s.key)
+	if addrs == nil || s.found == nil {
+		return false
+	}
+	for _, addr := range addrs {
+		s.consider(ctx, lookup.Provider{Addr: addr})
+	}
+	select {
+	case <-s.enough:
+		return !s.anyFar
+	case <-time.After(headStart):
+	case <-ctx.Done():
+	}
+	return false
 }
 
 // askForCloser is RB-Tracker's step. The lookup gives a few providers, from anywhere.
@@ -130,21 +161,25 @@ func (s *search) try(ctx context.Context, p lookup.Provider, via chan netip.Addr
 	if offer, err := s.offerOf(ctx, near); err == nil && len(offer.Blocks) > 0 {
 		s.holders.add(s.key, to.addr)
 		s.found(near, offer)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.offers++; s.offers == enoughOffers {
+			close(s.enough)
+		}
 	}
 }
 
 func (s *search) offerOf(ctx context.Context, p provider) (offer cache.Offer, err error) {
-	quality := distance.Quality{Rate: s.roster.about(p.member).rate, Hops: p.Hops}
+	var load float64
 	conn, err := s.ask(ctx, p.neighbour, titlePath(s.key, "", s.file, s.version), &s.file.Title, func(r io.Reader) (err error) {
-		offer.Holding, quality.Load, err = readHolding(r)
+		offer.Holding, load, err = readHolding(r)
 		return err
 	})
 	if err != nil {
 		return offer, err
 	}
-	stats := conn.ConnectionStats()
-	quality.Delay, quality.Jitter = stats.SmoothedRTT, stats.MeanDeviation
-	quality.Loss = float64(stats.PacketsLost) / float64(max(stats.PacketsSent, 1))
+	quality := qualityOf(conn, s.roster.about(p.member).rate)
+	quality.Hops, quality.Load = p.Hops, load
 
 	n, key, file, version := s.neighbourhood, s.key, s.file, offer.Version
 	offer.Router, offer.Tier, offer.Cost = conn.peer, int(p.Tier), quality.Cost()
@@ -153,4 +188,9 @@ func (s *search) offerOf(ctx context.Context, p provider) (offer cache.Offer, er
 		return n.getBytes(ctx, p.neighbour, key, file, version, span)
 	}
 	return offer, nil
+}
+
+func qualityOf(conn *connection, rate float64) distance.Quality {
+	stats := conn.ConnectionStats()
+	return distance.Quality{Rate: rate, Delay: stats.SmoothedRTT, Jitter: stats.MeanDeviation, Loss: float64(stats.PacketsLost) / float64(max(stats.PacketsSent, 1))}
 }

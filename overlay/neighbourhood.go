@@ -44,11 +44,13 @@ type neighbourhood struct {
 	searches  *searches
 	uploads   *uploads
 	watched   *watched
+	nearest   nearest
+	cell      cell
 	troubles  troubles
 
 	// The ways to wake its loops.
-	wakeUpkeep, wakeAnchors, wakeMapper, wakeDatabase, wakeReview, wakeSweep bell
-	newcomers                                                                chan netip.AddrPort
+	wakeUpkeep, wakeAnchors, wakeMapper, wakeDatabase, wakeReview, wakeSweep, wakeNearest bell
+	newcomers                                                                             chan netip.AddrPort
 
 	ctx  context.Context
 	stop context.CancelFunc
@@ -59,7 +61,7 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 	n := &neighbourhood{
 		Environment: env, secret: config.Secret, run: rand.Uint32(), newcomers: make(chan netip.AddrPort, maxMembers),
 		wakeUpkeep: newBell(), wakeAnchors: newBell(), wakeReview: newBell(), wakeSweep: newBell(), wakeMapper: newBell(), wakeDatabase: newBell(),
-		catalog: newCatalog(), holders: newHolders(), searches: newSearches(), troubles: troubles{log: env.Log},
+		wakeNearest: newBell(), catalog: newCatalog(), holders: newHolders(), searches: newSearches(), troubles: troubles{log: env.Log},
 	}
 	n.config.Store(&config)
 	n.watched = &watched{env: env, config: &n.config}
@@ -90,7 +92,7 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 	for _, loop := range []func(context.Context){
 		n.receive, n.node.Run, n.serve, n.uploads.govern,
 		n.upkeep, n.keepAnchored, n.keepMapped, n.keepDatabase, n.keepSaved,
-		n.review, n.announceNew, n.briefNewcomers, n.sweep,
+		n.review, n.announceNew, n.briefNewcomers, n.sweep, n.keepNearest,
 	} {
 		n.work.Go(func() { loop(n.ctx) })
 	}

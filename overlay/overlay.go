@@ -5,6 +5,9 @@
 // reach each provider, measure how far it is, and ask the near ones what they
 // have. The cache then asks them for blocks (client.go), which they send within
 // their owners' limits (server.go, uploads.go). neighbourhood.go wires it all.
+//
+// The nearest members are asked before the lookup (nearest.go), and those of a cell share
+// out the night's work (cell.go).
 package overlay
 
 import (
@@ -90,6 +93,10 @@ type Config struct {
 	Publishes bool     // exchange lists of watched titles
 	// PublicFeeds names the feeds whose titles the owner lets be listed.
 	PublicFeeds []string
+	// Nearest is how many neighbours' indexes are kept.
+	Nearest int
+	// Pushes are the providers' feeds that the router gives room to.
+	Pushes []Push
 	// Location is told to members who exchange lists; nil for none.
 	Location *Location
 }
@@ -109,6 +116,8 @@ type Environment struct {
 // A Network is the router's place in the network, as it is now.
 type Network interface {
 	Locate(netip.Addr) Place
+	// InCell is Locate's Cell, at less cost.
+	InCell(netip.Addr) bool
 	// Addrs returns the router's addresses that other routers might reach.
 	Addrs() []netip.Addr
 	// Gateway returns the IPv4 default gateway and the router's address towards
@@ -124,7 +133,12 @@ type Place struct {
 	Home    bool // it is among the household's devices
 	OnLink  bool // it is in a prefix that the router is connected to
 	OwnLink bool // and not by way of the line
+	Cell    bool // on a link whose members plan their nights together
+	Radio   bool // and that link is the mesh
 }
+
+// MeshKey returns the secret of the neighbourhood's radio links, which does not give its own away.
+func MeshKey(secret Secret) [32]byte { return secret.Derive("mesh", nil) }
 
 // ErrNotJoined says that the router is in no neighbourhood.
 var ErrNotJoined = errors.New("this router is in no neighbourhood: start one with 'rbhorst invite', or paste an invite after 'rbhorst join'")

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"rbhorst/cache"
-	"rbhorst/overlay/internal/distance"
+	"rbhorst/overlay/policy"
 )
 
 // A Peer is another router as the owner sees it.
@@ -28,7 +28,8 @@ type Peer struct {
 
 	// These are known while it is online.
 	Distance   string `json:"distance,omitempty"`
-	Used       bool   `json:"used"` // it is near enough to take bytes from
+	Used       bool   `json:"used"`              // it is near enough to take bytes from
+	Nearest    bool   `json:"nearest,omitempty"` // this router keeps its index
 	AS         uint32 `json:"as,omitempty"`
 	RouterHops int    `json:"router_hops,omitempty"`
 
@@ -45,14 +46,15 @@ type Peer struct {
 	Holds      int64 `json:"holds_bytes,omitempty"`
 	HoldsFiles int   `json:"holds_files,omitempty"`
 
-	tier distance.Tier
+	tier policy.Tier
 }
 
 func (n *neighbourhood) describe(id ID) Peer {
-	p := Peer{ID: id, Trusted: n.standingOf(id) == cache.Trusted, tier: distance.Far + 1}
+	p := Peer{ID: id, Trusted: n.standingOf(id) == cache.Trusted, tier: policy.Far + 1}
 	if m := n.roster.get(id); m != nil {
 		a := n.roster.about(m)
 		p.Name, p.Address, p.LastSeen, p.Received, p.Sent, p.Rate = a.Name, a.Addrs[0], a.LastSeen.UTC(), a.received, a.sent, int64(a.rate)
+		p.Nearest = a.index != nil
 	}
 	if entry, banned := n.bans.of(id); banned {
 		p.Banned = entry.Reason

@@ -29,6 +29,8 @@ const (
 	holdersSuffix = "/holders"
 	watchedPath   = "/v1/watched"
 	locationPath  = "/v1/location"
+	indexPath     = "/v1/index"
+	cellPath      = "/v1/cell"
 
 	proofHeader = "Rbhorst-Proof"
 )
@@ -40,6 +42,8 @@ const (
 	maxHolders  = 2 << 10
 	maxWatched  = 512 << 10
 	maxLocation = 256
+	maxIndex    = 48 << 10
+	maxCell     = 48 << 10
 )
 
 var errMalformed = errors.New("the router's answer makes no sense")
@@ -134,7 +138,7 @@ func readHolders(r io.Reader) ([]netip.AddrPort, error) {
 }
 
 type message interface {
-	holding | []netip.AddrPort | []Watched | Location
+	holding | []netip.AddrPort | []Watched | Location | index | statement
 }
 
 func readMessage[T message](r io.Reader, limit int64) (message T, err error) {

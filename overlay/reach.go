@@ -11,6 +11,7 @@ import (
 	"rbhorst/overlay/internal/distance"
 	"rbhorst/overlay/internal/meet"
 	"rbhorst/overlay/internal/port"
+	"rbhorst/overlay/policy"
 )
 
 // rendezvousAfter is how long the introducer at hand is given, before a walk looks
@@ -97,27 +98,32 @@ func (n *neighbourhood) reachHidden(ctx context.Context, addr netip.AddrPort, vi
 	return n.greeter.Reach(ctx, addr, via)
 }
 
-// bestWay prefers a connection that is open, and then a link that the member is on.
+// bestWay prefers a connection that is open, then the radio or another link of the cell's,
+// and then any link that the member is on.
 func (n *neighbourhood) bestWay(m *member, reached netip.AddrPort) neighbour {
 	if conn := m.client.open(); conn != nil {
 		return neighbour{m, port.AddrOf(conn.RemoteAddr())}
 	}
+	best, rank := reached, 0
 	for _, addr := range n.roster.answering(m) {
-		if n.Network.Locate(addr.Addr()).OnLink {
-			return neighbour{m, addr}
+		place := n.Network.Locate(addr.Addr())
+		if r := slices.Index([]bool{place.OnLink, place.Cell, place.Radio, false}, false); r > rank {
+			best, rank = addr, r
 		}
 	}
-	return neighbour{m, reached}
+	return neighbour{m, best}
 }
 
 func (n *neighbourhood) distanceTo(to neighbour) distance.Distance {
 	addr, config := to.addr.Addr(), n.config.Load()
-	if n.Network.Locate(addr).OnLink {
-		return distance.Distance{Tier: distance.SameLink}
+	if place := n.Network.Locate(addr); place.Radio {
+		return distance.Distance{Tier: policy.Radio}
+	} else if place.OnLink {
+		return distance.Distance{Tier: policy.SameLink}
 	}
 	d := n.meter.Measure(n.ctx, n.publicAddr(addr), addr, config.PreferAS)
-	if d.Tier == distance.Unknown && n.isNamed(n.roster.about(to.member)) {
-		d.Tier = distance.Named
+	if d.Tier == policy.Unknown && n.isNamed(n.roster.about(to.member)) {
+		d.Tier = policy.Named
 	}
 	return d
 }

@@ -40,6 +40,7 @@ func (n network) Locate(addr netip.Addr) Place {
 	}
 	return n[addr]
 }
+func (n network) InCell(addr netip.Addr) bool        { return n[addr].Cell }
 func (network) Addrs() []netip.Addr                  { return nil }
 func (network) Gateway() (gateway, local netip.Addr) { return }
 func (network) Sent() (bytes, packets int64)         { return }

@@ -11,6 +11,7 @@ import (
 
 	"rbhorst/cache/durable"
 	"rbhorst/overlay/internal/meet"
+	"rbhorst/overlay/policy"
 )
 
 const (
@@ -50,9 +51,15 @@ type about struct {
 	lastHeard      time.Time
 	received, sent int64
 	rate           float64 // of its blocks, in bytes a second
+
+	way      policy.Way
+	measured time.Time
+	index    *index // while it is among the nearest
 }
 
 func (a about) online() bool { return time.Since(a.lastHeard) < stillOnline }
+
+func (a about) valued() bool { return a.namedAs != "" || a.index != nil }
 
 // A roster is the members that this router has met, or the latest of them.
 type roster struct {
@@ -114,7 +121,7 @@ func (r *roster) add(id ID) *member {
 	if len(r.byID) >= maxMembers {
 		var oldest *member
 		for _, m := range r.byID {
-			if oldest == nil || oldest.namedAs != "" || m.namedAs == "" && m.lastHeard.Before(oldest.lastHeard) {
+			if oldest == nil || oldest.valued() || !m.valued() && m.lastHeard.Before(oldest.lastHeard) {
 				oldest = m
 			}
 		}

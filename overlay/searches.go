@@ -14,15 +14,16 @@ const (
 	maxSearches = 64
 )
 
-// searches are the near providers that were lately found for each stream, so that
-// its segments do not each cost a lookup.
+// searches are the near providers that were lately found for each title, so that
+// a stream's segments do not each cost a lookup.
 type searches struct {
 	byTitle *lru.Cache[lookup.Key, searchResult]
 }
 
 type searchResult struct {
-	at   time.Time
-	near []netip.AddrPort
+	at        time.Time
+	forStream bool
+	near      []netip.AddrPort
 }
 
 func newSearches() *searches {
@@ -30,8 +31,8 @@ func newSearches() *searches {
 	return &searches{byTitle}
 }
 
-func (s *searches) remember(key lookup.Key, met []provider) {
-	result := searchResult{at: time.Now()}
+func (s *searches) remember(key lookup.Key, met []provider, forStream bool) {
+	result := searchResult{at: time.Now(), forStream: forStream}
 	for _, p := range met {
 		if p.Tier.Near() {
 			result.near = append(result.near, p.addr)
@@ -40,7 +41,7 @@ func (s *searches) remember(key lookup.Key, met []provider) {
 	s.byTitle.Add(key, result)
 }
 
-func (s *searches) recall(key lookup.Key) ([]netip.AddrPort, bool) {
+func (s *searches) recall(key lookup.Key) (searchResult, bool) {
 	result, ok := s.byTitle.Get(key)
-	return result.near, ok && time.Since(result.at) < searchLife
+	return result, ok && time.Since(result.at) < searchLife
 }

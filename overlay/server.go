@@ -48,6 +48,8 @@ func (n *neighbourhood) serveConnection(ctx context.Context, conn *quic.Conn) {
 	mux.HandleFunc("GET "+titlesPath+"{key}"+bytesSuffix, h.aboutTitle(0, h.bytes))
 	mux.HandleFunc("GET "+watchedPath, h.watchedList)
 	mux.HandleFunc("GET "+locationPath, h.location)
+	mux.HandleFunc("GET "+indexPath, h.index)
+	mux.HandleFunc("GET "+cellPath, h.statement)
 	server := &http3.Server{MaxHeaderBytes: maxHead, ReadHeaderTimeout: askTimeout, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if n.Admits(a.id) && a.limits.requests.Wait(r.Context()) == nil {
 			mux.ServeHTTP(w, r)
@@ -105,7 +107,7 @@ func (h handler) aboutTitle(questions int, answer func(http.ResponseWriter, titl
 }
 
 func (h handler) holding(w http.ResponseWriter, r titleRequest) error {
-	if err := h.uploads.willing(); err != nil {
+	if err := h.uploads.willing(h.asker); err != nil {
 		return err
 	}
 	held, err := h.Cache.Holding(r.file, r.version)

@@ -24,6 +24,9 @@ type Status struct {
 	Known  int `json:"members_known"`
 	Online int `json:"members_online"`
 	Titles int `json:"titles_offered"`
+	// Nearest are the members whose indexes it keeps, and Cell those with whom it plans the night.
+	Nearest int `json:"members_nearest"`
+	Cell    int `json:"members_in_cell"`
 
 	Uploaded  int64 `json:"month_uploaded_bytes"`
 	UploadCap int64 `json:"month_cap_bytes,omitempty"`
@@ -46,7 +49,7 @@ func (o *Overlay) Status() Status {
 		Reachable: !n.Hidden(netip.IPv4Unspecified()) || !n.Hidden(netip.IPv6Unspecified()),
 		Known:     len(n.roster.all()), Online: n.roster.online(), Titles: n.catalog.size(),
 		Uploaded: n.uploads.ledger.thisMonth(), Capped: n.uploads.capped(), Yielding: n.uploads.yielding(),
-		Warnings: n.troubles.list(),
+		Nearest: len(n.indexed()), Cell: len(n.cellMates()), Warnings: n.troubles.list(),
 	}
 	if config.UploadCap != NoUploads {
 		s.UploadCap = config.UploadCap

@@ -40,7 +40,8 @@ func (n *neighbourhood) Met(c meet.Contact) {
 	known := n.roster.get(c.ID)
 	restarted := known != nil && n.roster.about(known).run != c.Run
 	m, news := n.roster.meet(c, n.Now())
-	if restarted {
+	// A connection by wire would go on being used.
+	if restarted || news && n.Network.Locate(c.Addr.Addr()).Radio {
 		m.client.forget()
 	}
 	if n.addresses.see(c.SeesUs) {
@@ -242,6 +243,9 @@ func (n *neighbourhood) introducersOf(ctx context.Context, addr netip.AddrPort) 
 func (n *neighbourhood) keepDatabase(ctx context.Context) {
 	retry := time.Minute
 	for pause := time.Duration(0); n.wakeDatabase.await(ctx, pause); {
+		if n.config.Load().Database == "" {
+			n.troubles.set(noDatabase, nil)
+		}
 		// TLS and the file's name both need the date.
 		if pause = time.Minute; n.Now().Before(n.Built) || !n.database.Due(n.Now()) {
 			continue

@@ -46,6 +46,7 @@ type asker struct {
 	id      ID
 	addr    netip.AddrPort
 	ownLink bool
+	free    bool // it is on a link of the cell's own, where the limits for the line do not hold
 	limits  *limits
 
 	counted uint64 // of its connection's bytes; guarded by the lock of uploads
@@ -56,6 +57,7 @@ type limits struct {
 	requests  *rate.Limiter // of any kind; more wait
 	questions *rate.Limiter // about titles; more are refused
 	lists     *rate.Limiter
+	indexes   *rate.Limiter
 	uploads   int // guarded by the lock of uploads
 }
 
@@ -88,7 +90,8 @@ func newUploads(env Environment, config *atomic.Pointer[Config]) *uploads {
 func (u *uploads) admit(conn *quic.Conn) *asker {
 	peer, _ := keys.Peer(conn.ConnectionState().TLS)
 	a := &asker{conn: conn, id: keys.IDOf(peer), addr: port.AddrOf(conn.RemoteAddr())}
-	a.ownLink = u.env.Network.Locate(a.addr.Addr()).OwnLink
+	place := u.env.Network.Locate(a.addr.Addr())
+	a.ownLink, a.free = place.OwnLink, place.OwnLink && place.Cell
 
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -102,7 +105,8 @@ func (u *uploads) admit(conn *quic.Conn) *asker {
 	var known bool
 	if a.limits, known = u.limits.Get(a.id); !known {
 		a.limits = &limits{
-			requests: rate.NewLimiter(500, 100), questions: rate.NewLimiter(20, 100), lists: rate.NewLimiter(rate.Every(time.Minute), 5),
+			requests: rate.NewLimiter(500, 100), questions: rate.NewLimiter(20, 100),
+			lists: rate.NewLimiter(rate.Every(time.Minute), 5), indexes: rate.NewLimiter(rate.Every(time.Minute), 10),
 		}
 		u.limits.Add(a.id, a.limits)
 	}
@@ -144,18 +148,18 @@ func (u *uploads) yielding() bool {
 }
 
 // willing returns errBusy if a neighbour had better ask someone else.
-func (u *uploads) willing() error {
+func (u *uploads) willing(a *asker) error {
 	u.mu.Lock()
 	u.lastAsked = time.Now()
 	u.mu.Unlock()
-	if u.asked.ring(); u.capped() || u.yielding() {
+	if u.asked.ring(); !a.free && (u.capped() || u.yielding()) {
 		return errBusy
 	}
 	return nil
 }
 
 func (u *uploads) begin(a *asker) error {
-	if err := u.willing(); err != nil {
+	if err := u.willing(a); err != nil {
 		return err
 	}
 	u.mu.Lock()
@@ -182,9 +186,9 @@ func (u *uploads) end(a *asker) {
 func (u *uploads) send(ctx context.Context, a *asker, w http.ResponseWriter, content io.Reader) (sent int64) {
 	buffer, _ := u.buffers.Get().(*[fullWrite]byte)
 	defer u.buffers.Put(buffer)
-	for !u.capped() {
+	for a.free || !u.capped() {
 		p := buffer[:]
-		limited := u.limiter.Limit() != rate.Inf
+		limited := !a.free && u.limiter.Limit() != rate.Inf
 		if limited {
 			p = p[:limitedWrite]
 		}
@@ -195,7 +199,10 @@ func (u *uploads) send(ctx context.Context, a *asker, w http.ResponseWriter, con
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(sendTimeout)) // HTTP/3 supports it
 		n, err := w.Write(p[:n])
 		sent += int64(n)
-		if u.ledger.add(int64(n)); !a.ownLink {
+		if !a.free {
+			u.ledger.add(int64(n))
+		}
+		if !a.ownLink {
 			u.env.Cache.CountUploaded(int64(n))
 		}
 		if err != nil {

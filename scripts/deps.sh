@@ -105,19 +105,24 @@ need_kernel() {
 	mv "$tools/kernel.new" "$tools/kernel"
 }
 
-# The tests of port mapping run miniupnpd in the lab. Installed, it would run on
-# this machine too.
-need_miniupnpd() {
-	[ ! -x "$tools/miniupnpd" ] || return 0
-	echo "Unpacking miniupnpd into .tools" >&2
-	rm -rf "$tools/miniupnpd.new"
-	mkdir -p "$tools/miniupnpd.new"
-	(
-		cd "$tools/miniupnpd.new"
-		apt-get download -qq miniupnpd-nftables 2>/dev/null || { as_root apt-get update -qq && apt-get download -qq miniupnpd-nftables; }
-		dpkg-deb -x ./*.deb . && mv usr/sbin/miniupnpd ..
-	) || echo "apt knows no miniupnpd-nftables, so the tests of port mapping will be skipped." >&2
-	rm -rf "$tools/miniupnpd.new"
+# need_server PROGRAM PACKAGE unpacks a server that the lab runs. Installed, it would
+# run on this machine too. Its libraries are installed.
+need_server() {
+	if [ ! -x "$tools/$1" ]; then
+		echo "Unpacking $1 into .tools" >&2
+		rm -rf "$tools/$1.new"
+		mkdir -p "$tools/$1.new"
+		(
+			cd "$tools/$1.new"
+			apt-get download -qq "$2" 2>/dev/null || { as_root apt-get update -qq && apt-get download -qq "$2"; }
+			dpkg-deb -x ./*.deb . && cp -L "$(find usr/sbin -name "$1*" | sort | head -n 1)" "../$1"
+		) || echo "apt knows no $2, so what needs it will be skipped." >&2
+		rm -rf "$tools/$1.new"
+	fi
+	if ldd "$tools/$1" 2>/dev/null | grep -q 'not found'; then
+		# shellcheck disable=SC2046 # one word for each package
+		apt_install $(apt-cache depends "$2" | sed -n 's/^ *Depends: \(lib.*\)/\1/p')
+	fi
 }
 
 need_go
@@ -131,13 +136,14 @@ test)
 		mkfs.ext4:e2fsprogs mkfs.fat:dosfstools mkfs.exfat:exfatprogs \
 		qemu-mips-static:qemu-user-static qemu-system-x86_64:qemu-system-x86 \
 		signify-openbsd:signify-openbsd shellcheck:shellcheck node:nodejs \
-		hostapd:hostapd wpa_supplicant:wpasupplicant iw:iw chromium:chromium
+		hostapd:hostapd wpa_supplicant:wpasupplicant iw:iw chromium:chromium glpsol:glpk-utils
 	# The virtual machine has no C library.
 	if ! has busybox || ldd "$(command -v busybox)" >/dev/null 2>&1; then
 		apt_install busybox-static
 	fi
 	need_kernel
-	need_miniupnpd
+	need_server miniupnpd miniupnpd-nftables
+	need_server squid squid
 	;;
 *) fail "usage: $0 go|demo|test|lint|bench" ;;
 esac

@@ -39,6 +39,7 @@ func TestManagingTakesALoginThatIsSetFromTheShell(t *testing.T) {
 		}
 	}
 
+	contains(t, string(h.get(page+"/api/v1/none").has(http.StatusNotFound).body), `{"error":`)
 	set := h.logIn(password).has(http.StatusOK).header.Get("Set-Cookie")
 	contains(t, set, "HttpOnly", "SameSite=Strict")
 	cookie, _, _ := strings.Cut("Cookie: "+set, ";")

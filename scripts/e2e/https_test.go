@@ -109,6 +109,7 @@ func TestWhatIsNotCachedGoesThroughHTTPSUnchanged(t *testing.T) {
 
 func TestOtherHostsAndDevicesSeeTheOriginsOwnCertificate(t *testing.T) {
 	h := newSecureHome(t, enrolling)
+	equal(t, "doctor warns of our own rules", strings.Contains(h.rbhorst("doctor"), "forwarding rules"), false)
 	equal(t, "a listed host's issuer", h.issuer("video.test"), "rbhorst")
 	equal(t, "an unlisted host's issuer", h.issuer("other.test"), "the")
 

@@ -115,12 +115,21 @@ func TestAPodcastAppGetsEachSourceFromTheRouter(t *testing.T) {
 	equal(t, "the podcast", fmt.Sprint(podcast.Title, len(podcast.Items), podcast.Items[0].Title), `Show1Two #EXTINF:1, & "lines" ]]>`)
 	h.get(podcast.Items[0].Enclosure.URL + "?glance").is(episode)
 	equal(t, "the views after a glance", h.rbhorst("history", "--json"), "[]\n")
+	equal(t, "the bytes that it counts for", h.status().Traffic.FromCache, 0)
+	h.get(page + "/library/podcast.xml?feed=shoe").has(http.StatusNotFound)
 	h.get(podcast.Items[0].Enclosure.URL, byteRange(5, 9)).isPart(episode, 5, 9)
 	h.get(podcast.Items[0].Image.URL).says(picture.String())
 
 	playlist := string(h.get(page + "/library/playlist.m3u").body)
 	equal(t, "the playlist's lines", strings.Count(playlist, "\n"), 5)
 	equal(t, "the token shows", strings.Contains(string(text)+playlist+string(h.get(page+"/api/v1/library").body), "paid-token"), false)
+
+	h.setPassword(password)
+	h.reload(lab.Intercepting + showing + "\toption library 0\n")
+	contains(t, string(h.get(page+"/library/playlist.m3u", basic(password)).body), "\nhttp://any:correct%20horse@"+lab.RouterAddr)
+	h.reload(lab.Intercepting + showing + "config cache 'cache'\n\toption dir '/proc/none'\n")
+	eventually(t, "the disk is missed", func() bool { return h.get(page+"/healthz").status == http.StatusServiceUnavailable })
+	h.get(podcast.Items[0].Enclosure.URL).has(http.StatusServiceUnavailable)
 }
 
 func TestWhatWasMerelyPlayedIsTheOwnersSecret(t *testing.T) {

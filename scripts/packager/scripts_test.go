@@ -109,7 +109,7 @@ func runHook(t *testing.T, script, env string, args ...string) string {
 	check(t, os.MkdirAll(dir+"/image/lib", 0o755))
 	check(t, os.WriteFile(dir+"/image/lib/functions.sh", []byte(functions), 0o644))
 	script = strings.NewReplacer(
-		"/etc/init.d/", "echo ", "rbhorst guest off >/dev/null", "echo guests off", "nft list tables", `printf 'table inet %s\n' fw4 rbhorst rbhorst_81 rbhorsts`, "nft delete", "echo delete",
+		"/etc/init.d/", "echo ", "rbhorst guest off >/dev/null", "echo guests off", "rbhorst mesh off >/dev/null", "echo mesh off", "nft list tables", `printf 'table inet %s\n' fw4 rbhorst rbhorst_81 rbhorsts`, "nft delete", "echo delete",
 		`"$IPKG_INSTROOT/lib`, `"`+dir+"/image/lib", "Run 'rbhorst setup' to choose a disk and start caching.", "advice",
 	).Replace(script)
 	return strings.Join(strings.Fields(run(t, "env", append(strings.Fields(env), append([]string{"busybox", "ash", "-c", script, "hook"}, args...)...)...)), " ")

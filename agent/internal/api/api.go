@@ -9,8 +9,10 @@ import (
 	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/manage"
+	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/wifi"
+	"rbhorst/agent/internal/wifi/mesh"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -27,16 +29,18 @@ type Status struct {
 	// ReloadError is why the last reload was refused, if it was.
 	ReloadError string `json:"reload_error,omitempty"`
 
-	Cache       cache.Status     `json:"cache"`
-	Traffic     Traffic          `json:"traffic"`
-	Intercept   intercept.Status `json:"intercept"`
-	Overlay     overlay.Status   `json:"overlay"`
-	Prefetch    prefetch.Status  `json:"prefetch"`
-	WiFi        wifi.Status      `json:"wifi"`
-	HTTPS       https.Status     `json:"https"`
-	Web         Web              `json:"web"`
-	Proxy       []string         `json:"proxy"` // the addresses that it listens on
-	Connections int64            `json:"connections"`
+	Cache       cache.Status          `json:"cache"`
+	Traffic     Traffic               `json:"traffic"`
+	Intercept   intercept.Status      `json:"intercept"`
+	Overlay     overlay.Status        `json:"overlay"`
+	Prefetch    prefetch.Status       `json:"prefetch"`
+	WiFi        wifi.Status           `json:"wifi"`
+	Mesh        mesh.Status           `json:"mesh"`
+	Parents     []origin.ParentStatus `json:"parents"`
+	HTTPS       https.Status          `json:"https"`
+	Web         Web                   `json:"web"`
+	Proxy       []string              `json:"proxy"` // the addresses that it listens on
+	Connections int64                 `json:"connections"`
 
 	// Problems is all that is wrong, each with its fix.
 	Problems []string `json:"problems"`

@@ -49,7 +49,11 @@ func (s *Server) feedRoutes() []route {
 	return []route{
 		{"GET", feedsPath, "The sources, and how their last reading went", answer(func(*http.Request) ([]manage.Feed, error) {
 			known, err := s.Prefetch.Feeds()
-			return manage.Feeds(s.Agent.Config().FeedSections, known), err
+			feeds := manage.Feeds(s.Agent.Config().FeedSections, known)
+			for i := 0; i < len(feeds) && err != nil; i++ { // they can be managed all the same
+				feeds[i].Problem = "it is not read: " + err.Error()
+			}
+			return feeds, nil
 		}), Manage},
 		{"POST", feedsPath, "Add a source; it may ask questions", stream(func(r *http.Request, req manage.FeedRequest, emit func(Event) error) error {
 			return s.editing(func(e *manage.Editor) error {

@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -79,6 +80,9 @@ func (s *Server) OnNetwork() http.Handler {
 			}
 		})
 	}
+	mux.HandleFunc(Prefix, func(w http.ResponseWriter, r *http.Request) {
+		fail(w, http.StatusNotFound, fmt.Errorf("there is no route %.10s %.80s: see %sopenapi.json", r.Method, r.URL.Path, Prefix))
+	})
 	return mux
 }
 

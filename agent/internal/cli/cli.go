@@ -89,7 +89,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.AddCommand(a.setupCommand(), a.runCommand(), a.statusCommand(), a.doctorCommand(), a.fetchCommand(), a.cacheCommand(),
 		a.feedCommand(), a.planCommand(), a.prefetchCommand(), a.historyCommand(),
 		a.inviteCommand(), a.joinCommand(), a.leaveCommand(), a.peersCommand(), a.guestCommand(), a.roamCommand(),
-		a.passwordCommand(), a.httpsCommand(), a.versionCommand())
+		a.meshCommand(), a.passwordCommand(), a.httpsCommand(), a.versionCommand())
 
 	// Cobra's own Version field would link text/template.
 	askedVersion := root.Flags().Bool("version", false, "print the version")

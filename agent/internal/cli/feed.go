@@ -9,6 +9,7 @@ import (
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/prefetch"
+	"rbhorst/agent/internal/units"
 )
 
 func (a *app) feedCommand() *cobra.Command {
@@ -69,6 +70,9 @@ func (a *app) printFeeds(rows []manage.Feed, unknown error) error {
 		kind := string(row.Type)
 		if row.Home {
 			kind += " (home)"
+		}
+		if row.Push > 0 {
+			kind += " (pushes " + units.Size(row.Push) + ")"
 		}
 		table = append(table, []string{row.Name, kind, printable(row.URL), printable(state)})
 	}

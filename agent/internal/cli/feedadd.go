@@ -36,6 +36,7 @@ Its newest items are fetched from the next night on.`,
 	cmd.Flags().BoolVar(&add.Home, "home", false, "the account's own timeline or subscriptions, not its posts")
 	cmd.Flags().BoolVar(&add.Public, "public", false, publicHelp)
 	cmd.Flags().IntVar(&add.Newest, "newest", 0, "fetch just the newest `N` items, whatever they score")
+	cmd.Flags().StringVar(&add.Push, "push", "", "let its provider fill a `SIZE`, with titles that are spread over the neighbourhood")
 	cmd.Flags().BoolVar(&add.Login, "login", false, "log in even if it can be read without")
 	cmd.Flags().BoolVar(&add.Unchecked, "no-check", false, "add it without asking its server")
 	cmd.Args = func(cmd *cobra.Command, args []string) error {

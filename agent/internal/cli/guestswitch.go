@@ -81,12 +81,17 @@ their keys work again after 'rbhorst guest on'.`,
 
 // awaitWiFi returns once the agent has done what it can with its configuration.
 func awaitWiFi(ctx context.Context, socket string) (wifi.Status, error) {
+	status, err := awaitStatus(ctx, socket, func(s api.Status) bool { return !s.WiFi.Changing })
+	if err != nil {
+		return wifi.Status{Stations: []wifi.Station{}, Problems: []string{}}, err
+	}
+	return status.WiFi, nil
+}
+
+func awaitStatus(ctx context.Context, socket string, settled func(api.Status) bool) (api.Status, error) {
 	for deadline := time.Now().Add(switchTime); ; time.Sleep(200 * time.Millisecond) {
-		status, err := api.Client{Socket: socket}.Status(ctx)
-		if err != nil {
-			return wifi.Status{Stations: []wifi.Station{}, Problems: []string{}}, err
-		} else if !status.WiFi.Changing || time.Now().After(deadline) {
-			return status.WiFi, nil
+		if status, err := (api.Client{Socket: socket}).Status(ctx); err != nil || settled(status) || time.Now().After(deadline) {
+			return status, err
 		}
 	}
 }

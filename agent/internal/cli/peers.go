@@ -111,6 +111,9 @@ func (a *app) describeState(p overlay.Peer) string {
 	case !p.Used:
 		state += ", not near enough to be used"
 	}
+	if p.Nearest {
+		state += ", among the nearest"
+	}
 	if p.Trusted {
 		state += ", trusted"
 	}

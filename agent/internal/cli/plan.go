@@ -55,8 +55,8 @@ func (a *app) printPlan(plan prefetch.Plan) {
 		fmt.Fprintf(a.out, "%s nothing.\n", when)
 	}
 	const row = "%-7s  %9s  %5s  %s\n"
-	for _, predictor := range []prefetch.Predictor{prefetch.Social, prefetch.Overlay} {
-		heading := map[prefetch.Predictor]string{prefetch.Social: "FROM THE FEEDS", prefetch.Overlay: "GUESSED FROM NEIGHBOURS"}[predictor]
+	for _, predictor := range []prefetch.Predictor{prefetch.Social, prefetch.Push, prefetch.Overlay} {
+		heading := map[prefetch.Predictor]string{prefetch.Social: "FROM THE FEEDS", prefetch.Push: "PUSHED BY PROVIDERS", prefetch.Overlay: "GUESSED FROM NEIGHBOURS"}[predictor]
 		for _, l := range plan.Titles {
 			if l.Predictor != predictor {
 				continue

@@ -71,9 +71,18 @@ func printStatus(w io.Writer, s api.Status, zone *time.Location) {
 	if s.Overlay.Joined {
 		row("Neighbours", describeOverlay(s.Overlay))
 	}
+	if s.Mesh.On {
+		row("Mesh", describeMesh(s.Mesh))
+	}
+	for _, parent := range s.Parents {
+		row("Parent", parent.Address+", "+count(parent.Answered, "request")+" answered")
+	}
 	if p := s.Prefetch; p.On || p.Feeds > 0 {
 		row("Prefetch", describePrefetch(p))
 		row("  feeds", describeStanding(p.Social))
+		if p.Push.Budget > 0 {
+			row("  pushed", describeStanding(p.Push))
+		}
 		if p.Overlay.Fetched > 0 {
 			row("  guesses", describeStanding(p.Overlay))
 		}
@@ -125,6 +134,9 @@ func describeOverlay(o overlay.Status) string {
 	text := fmt.Sprintf("%d online, %s offered, %s uploaded this month", o.Online, count(int64(o.Titles), "title"), units.Size(o.Uploaded))
 	if o.UploadCap > 0 {
 		text += " of " + units.Size(o.UploadCap)
+	}
+	if o.Cell > 0 {
+		text += fmt.Sprintf("; %d in the cell", o.Cell)
 	}
 	switch {
 	case o.Capped:

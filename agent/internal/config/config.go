@@ -16,8 +16,10 @@ import (
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/wifi"
+	"rbhorst/agent/internal/wifi/mesh"
 	"rbhorst/cache"
 	"rbhorst/overlay"
+	"rbhorst/overlay/policy"
 )
 
 const (
@@ -42,6 +44,7 @@ type Config struct {
 	StateDir  string
 	Socket    string
 	Cache     cache.Config
+	Parents   []string // host:port, in order
 	Intercept intercept.Config
 	Proxy     Proxy
 
@@ -52,6 +55,9 @@ type Config struct {
 
 	Overlay    overlay.Config
 	OverlayOff bool // as HTTPSOff
+	Cell       []string
+	Mesh       mesh.Config
+	HasMesh    bool // as HasWeb
 
 	Prefetch    prefetch.Config
 	PrefetchOff bool // as HTTPSOff
@@ -73,7 +79,7 @@ type Proxy struct {
 func blank(file string) *Config {
 	return &Config{
 		File: file, Prefetch: prefetch.Defaults(), WiFi: wifi.Defaults(), Guests: guest.Defaults(), Web: Web{Library: true},
-		Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true},
+		Overlay: overlay.Config{Port: overlay.DefaultPort, Database: overlay.DefaultDatabase, MapPort: true, Nearest: policy.DefaultNearest},
 	}
 }
 
@@ -141,7 +147,7 @@ func builtIn(user User) *Config {
 func (c *Config) fillIn(user User) {
 	if c.Disabled {
 		c.Cache.Dir, c.Intercept, c.Proxy, c.Overlay.Secret, c.WiFi.On = "", intercept.Config{}, Proxy{}, overlay.Secret{}, false
-		c.Web.Listen, c.HTTPS = nil, https.Config{}
+		c.Web.Listen, c.HTTPS, c.Mesh.On = nil, https.Config{}, false
 	}
 	c.fillInPrefetch()
 	if c.StateDir == "" {

@@ -109,7 +109,8 @@ func TestEveryOption(t *testing.T) {
 		Prefetch: prefetch.Config{
 			On: true, Window: prefetch.Window{Start: 23 * 60, End: 5*60 + 30}, Keep: 7 * 24 * time.Hour, Rate: 250_000, NightlyCap: 2 << 30, MonthlyCap: 20 << 30,
 			SocialBudget: prefetch.Budget{Bytes: 10 << 30}, OverlayBudget: prefetch.Budget{Percent: 2.5},
-			Overlay: true, Ranking: predict.Paper, Location: &feeds.Place{Latitude: 47.37, Longitude: -8.54}, MaxHeight: 720, Paused: []string{"paused"},
+			Overlay: true, Ranking: predict.Paper, Location: &feeds.Place{Latitude: 47.37, Longitude: -8.54}, MaxHeight: 720,
+			Insertion: predict.DefaultInsertion, KeepChance: 0.5, Paused: []string{"paused"},
 			Feeds: []prefetch.Feed{
 				{Name: "show", Address: sources.Address{Kind: sources.Auto, URL: "https://example.org/show.xml?a=1&b=2"}, Public: true, Newest: 5},
 				{Name: unnamed("social.example"), Address: sources.Address{Kind: sources.Mastodon, URL: "social.example", Home: true}},

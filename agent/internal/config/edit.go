@@ -14,8 +14,9 @@ func (c *Config) Editable() error {
 		return nil
 	}
 	return errors.New("there is no configuration file to keep this in: write " + DefaultFile +
-		", or any file and name it with --config here and for 'run'. The least that it needs is\n" +
-		"  config cache\n  \toption dir '" + c.Cache.Dir + "'\n  config proxy\n  \toption listen '" + c.Proxy.Listen[0] + "'")
+		", or any file and name it with --config here and for 'run'. To go on as now, it needs\n" +
+		"  config cache\n  \toption dir '" + c.Cache.Dir + "'\n  config proxy\n  \toption listen '" + c.Proxy.Listen[0] +
+		"'\n  config web\n  \toption listen '" + c.Web.Listen[0] + "'")
 }
 
 // Edit changes c's file, which only its owner may read from then on: it is about to

@@ -16,6 +16,7 @@ import (
 	"rbhorst/agent/predict"
 	"rbhorst/feeds"
 	"rbhorst/feeds/sources"
+	"rbhorst/overlay"
 )
 
 // A Feed is a feed section.
@@ -51,6 +52,7 @@ func (c *Config) feedOptions(r *reader) []option {
 		one("home", &f.Home, boolean),
 		one("public", &f.Public, boolean),
 		one("newest", &f.Newest, newest),
+		one("push_budget", &f.Push, pushBudget),
 	}
 }
 
@@ -70,6 +72,9 @@ func (c *Config) fillInPrefetch() {
 		}
 		if p.Feeds = append(p.Feeds, f.Feed); f.Public {
 			c.Overlay.PublicFeeds = append(c.Overlay.PublicFeeds, f.Name)
+		}
+		if f.Push > 0 {
+			c.Overlay.Pushes = append(c.Overlay.Pushes, overlay.Push{URL: f.URL, Budget: f.Push})
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/intercept"
+	"rbhorst/agent/predict"
 	"rbhorst/cache"
 	"rbhorst/overlay"
 )
@@ -49,6 +50,9 @@ func (c *Config) schema() []sectionKind {
 					one("scrub_period", &c.Cache.ScrubPeriod, period),
 					many("type", &c.Cache.Types, mediaPattern),
 					one("max_height", &c.Prefetch.MaxHeight, height),
+					one("insertion", &c.Prefetch.Insertion, oneOf(predict.Everything, predict.ByInterest, predict.AtRandom)),
+					one("keep_chance", &c.Prefetch.KeepChance, chance),
+					many("parent", &c.Parents, parent),
 				}
 			},
 			idle:    func() string { return unless(c.Cache.Dir != "", "nothing is cached: add 'option dir' with a folder") },
@@ -109,6 +113,7 @@ func (c *Config) schema() []sectionKind {
 			},
 			turnOff: func() { c.Overlay.Secret, c.OverlayOff = overlay.Secret{}, true },
 		},
+		{name: "mesh", options: c.meshOptions, turnOff: func() { c.Mesh.On = false }},
 		{name: "wifi", options: c.wifiOptions, turnOff: func() { c.WiFi.On = false }},
 		{
 			name: "web", options: c.webOptions,
@@ -140,6 +145,8 @@ func (c *Config) overlayOptions(r *reader) []option {
 		many("share_type", &c.Cache.SharedTypes, mediaPattern),
 		many("prefer_as", &o.PreferAS, asNumber),
 		one("as_database", &o.Database, r.database),
+		one("nearest", &o.Nearest, nearestCount),
+		many("cell", &c.Cell, deviceName),
 		one("map_port", &o.MapPort, boolean),
 		one("publish_watched", &o.Publishes, boolean),
 		one("location", &o.Location, func(text string) (*overlay.Location, error) {

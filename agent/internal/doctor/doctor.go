@@ -83,6 +83,8 @@ func Examine(ctx context.Context, file string, built time.Time) []Finding {
 	e.checkOverlay()
 	e.checkPrefetch()
 	e.checkWiFi(ctx)
+	e.checkMesh(ctx)
+	e.checkParents()
 	e.checkWeb()
 	e.checkHTTPS()
 	return e.findings

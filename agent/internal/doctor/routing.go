@@ -15,8 +15,6 @@ import (
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/wifi/fence"
-	"rbhorst/agent/internal/wifi/openwrt"
-	"rbhorst/agent/internal/wifi/plan"
 )
 
 // Intercepted traffic leaves as the router's own. The warnings here are about
@@ -173,7 +171,7 @@ type ruleWalk struct {
 
 // find returns the chain that singles out the first refused traffic, or "".
 func (w ruleWalk) find(v visit) string {
-	if w.seen[v] || w.table.Name == fence.Table || strings.HasSuffix(v.chain, openwrt.Zone(plan.Friends)) { // only about guests
+	if w.seen[v] || strings.HasPrefix(w.table.Name, "rbhorst") || strings.Contains(v.chain, "_rbh_") { // our own tables and zones
 		return ""
 	}
 	w.seen[v] = true

@@ -29,6 +29,8 @@ const maxPlayed = 300
 // ErrUnknown says that there is no such title, or none that the asker may know of.
 var ErrUnknown = errors.New("the library has no such title: it may have made room for others")
 
+var errOffline = errors.New("the library is on the router's cache disk, which is not available just now")
+
 // A Reason is why a title is in the library.
 type Reason string
 
@@ -185,6 +187,9 @@ func nameFrom(text string) (cache.Name, error) {
 // those that play.
 func (l *Library) List(owner bool) ([]Item, error) {
 	cards, err := l.current()
+	if err != nil && !owner {
+		return nil, errOffline
+	}
 	items := []Item{}
 	for _, c := range cards {
 		if !owner {

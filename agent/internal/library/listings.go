@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"fmt"
 	"net/http"
+	"net/url"
 	"path"
 	"slices"
 	"strings"
@@ -17,33 +18,32 @@ type listing struct {
 	items       []Item
 }
 
-// IsMedia reports whether an item is for a player, and not just to download.
-func (item Item) IsMedia() bool {
+// isMedia reports whether an item is for a player, and not just to download.
+func (item Item) isMedia() bool {
 	extensions := strings.Fields(".m3u8 .mpd .mp4 .m4v .m4a .mkv .mov .webm .mp3 .ogg .oga .ogv .opus .aac .flac .ts")
 	return strings.HasPrefix(item.Type, "video/") || strings.HasPrefix(item.Type, "audio/") || slices.Contains(extensions, path.Ext(item.Path))
 }
 
-// listing serves all the titles, or with ?feed= one source's.
-func (l *Library) listing(contentType string, write func(listing) string) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		items, err := l.List(false)
-		if err != nil {
-			http.Error(w, "the library is on the cache disk: "+err.Error(), http.StatusServiceUnavailable)
-			return
-		}
-		feed := r.URL.Query().Get("feed")
-		list := listing{site: "http://" + r.Host, title: cmp.Or(oneLine(feed), "Library")}
-		for _, item := range items {
-			if item.IsMedia() && (feed == "" || item.Feed == feed) {
-				if list.items = append(list.items, item); feed != "" {
-					list.title = cmp.Or(item.FeedTitle, list.title)
-				}
+// serveListing serves all the titles, or with ?feed= one source's.
+func (l *Library) serveListing(w http.ResponseWriter, r *http.Request, viewer Viewer, contentType string, write func(listing) string) {
+	items, err := l.List(false)
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	feed := r.URL.Query().Get("feed")
+	list := listing{site: (&url.URL{Scheme: "http", User: viewer.Login, Host: r.Host}).String(), title: cmp.Or(oneLine(feed), "Library")}
+	for _, item := range items {
+		if item.isMedia() && (feed == "" || item.Feed == feed) {
+			if list.items = append(list.items, item); feed != "" {
+				list.title = cmp.Or(item.FeedTitle, list.title)
 			}
 		}
-		w.Header().Set("Content-Type", contentType+"; charset=utf-8")
-		w.Header().Set("Content-Security-Policy", "default-src 'none'; sandbox")
-		_, _ = w.Write([]byte(write(list))) // only the client can fail
 	}
+	w.Header().Set("Content-Type", contentType+"; charset=utf-8")
+	w.Header().Set("Content-Security-Policy", "default-src 'none'; sandbox")
+	w.Header().Set("Cache-Control", "no-store")
+	_, _ = w.Write([]byte(write(list))) // only the client can fail
 }
 
 func playlist(list listing) string {

@@ -3,6 +3,7 @@ package library
 import (
 	"errors"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 
@@ -23,16 +24,33 @@ const (
 type Viewer struct {
 	Owner bool
 	Local bool // on the router itself
+	// Login is what its player has given, and is to give for each title too; or nil.
+	Login *url.Userinfo
 }
 
 // Handler serves the titles, their thumbnails, the podcast feeds and the playlist.
-func (l *Library) Handler(viewerOf func(*http.Request) Viewer) http.Handler {
+func (l *Library) Handler(viewerOf func(*http.Request) Viewer, isFeed func(name string) bool) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+titlesPath+"{id}/{file}", func(w http.ResponseWriter, r *http.Request) { l.play(w, r, viewerOf(r)) })
 	mux.HandleFunc("GET "+thumbnailsPath+"{file}", l.serveThumbnail)
-	mux.HandleFunc("GET "+Prefix+"playlist.m3u", l.listing("audio/x-mpegurl", playlist))
-	mux.HandleFunc("GET "+Prefix+"podcast.xml", l.listing("application/rss+xml", podcast))
-	return mux
+	listing := func(contentType string, write func(listing) string) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			if feed := r.URL.Query().Get("feed"); feed != "" && !isFeed(feed) {
+				http.Error(w, "the router has no source of that name: its page lists the podcasts' addresses", http.StatusNotFound)
+			} else {
+				l.serveListing(w, r, viewerOf(r), contentType, write)
+			}
+		}
+	}
+	mux.HandleFunc("GET "+Prefix+"playlist.m3u", listing("audio/x-mpegurl", playlist))
+	mux.HandleFunc("GET "+Prefix+"podcast.xml", listing("application/rss+xml", podcast))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !l.cache.Status().Online { // a player must not take a title for gone
+			http.Error(w, errOffline.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
 }
 
 func (l *Library) play(w http.ResponseWriter, r *http.Request, viewer Viewer) {

@@ -14,6 +14,7 @@ import (
 	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/uci"
+	"rbhorst/agent/internal/units"
 	"rbhorst/agent/internal/vault"
 	"rbhorst/feeds"
 	"rbhorst/feeds/sources"
@@ -29,11 +30,12 @@ const (
 type FeedRequest struct {
 	Address   string `json:"address"`
 	Name      string `json:"name,omitempty"`
-	Home      bool   `json:"home,omitempty"`     // the account's timeline, not its posts
-	Public    bool   `json:"public,omitempty"`   // its titles' URLs are no secret
-	Newest    int    `json:"newest,omitempty"`   // fetch just so many items
-	Login     bool   `json:"login,omitempty"`    // even if it can be read without
-	Unchecked bool   `json:"no_check,omitempty"` // its server is not asked
+	Home      bool   `json:"home,omitempty"`        // the account's timeline, not its posts
+	Public    bool   `json:"public,omitempty"`      // its titles' URLs are no secret
+	Newest    int    `json:"newest,omitempty"`      // fetch just so many items
+	Push      string `json:"push_budget,omitempty"` // a size that its provider may fill
+	Login     bool   `json:"login,omitempty"`       // even if it can be read without
+	Unchecked bool   `json:"no_check,omitempty"`    // its server is not asked
 }
 
 // An AddedFeed is what has come of a FeedRequest.
@@ -49,18 +51,22 @@ func (e *Editor) AddFeed(ctx context.Context, req FeedRequest, owner feeds.Promp
 		return AddedFeed{}, err
 	}
 	req.Address = strings.TrimSpace(req.Address)
+	push, ok := units.ParseSize(req.Push)
+	if req.Push != "" && (!ok || push < 1<<20) {
+		return AddedFeed{}, errors.New("a provider's budget is a size of at least 1M with its unit, as in '20G'")
+	}
 	found, err := e.identify(ctx, req)
 	if err != nil {
 		return AddedFeed{}, err
 	}
 	if i := slices.IndexFunc(e.FeedSections, func(f config.Feed) bool { return f.Home == found.Home && (f.URL == found.URL || f.URL == req.Address) }); i >= 0 {
-		if name := e.FeedSections[i].Name; req.Public || req.Login || req.Newest != 0 || req.Name != "" {
+		if name := e.FeedSections[i].Name; req.Public || req.Login || req.Newest != 0 || push != 0 || req.Name != "" {
 			return AddedFeed{}, fmt.Errorf("that is here already, as %s, and nothing has changed: edit its section, or run 'rbhorst feed rm %[1]s' first", name)
 		}
 		return AddedFeed{Feed: describe(e.FeedSections[i]), Known: true}, nil
 	}
 
-	feed := prefetch.Feed{Name: cmp.Or(req.Name, e.newName(found.Title, found.URL, nil)), Address: found.Address, Public: req.Public, Newest: req.Newest}
+	feed := prefetch.Feed{Name: cmp.Or(req.Name, e.newName(found.Title, found.URL, nil)), Address: found.Address, Public: req.Public, Newest: req.Newest, Push: push}
 	if err = vault.For(e.StateDir, feed.Name).Remove(); err == nil && (found.NeedsLogin || req.Login) {
 		err = e.logIn(ctx, feed, owner)
 	}
@@ -158,6 +164,7 @@ func (e *Editor) addFeeds(ctx context.Context, added ...prefetch.Feed) error {
 		set(f.Home, "home", "1")
 		set(f.Public, "public", "1")
 		set(f.Newest != 0, "newest", strconv.Itoa(f.Newest))
+		set(f.Push != 0, "push_budget", strconv.FormatInt(f.Push>>20, 10)+"M")
 		sections = append(sections, section)
 	}
 	return e.edit(ctx, func(before []byte) ([]byte, error) { return uci.Append(before, sections...) })

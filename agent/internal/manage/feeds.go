@@ -28,11 +28,12 @@ type Feed struct {
 	URL     string       `json:"url"` // without what may be secret
 	Home    bool         `json:"home"`
 	Public  bool         `json:"public"`
+	Push    int64        `json:"push_budget_bytes,omitempty"`
 	Enabled bool         `json:"enabled"`
 }
 
 func describe(f config.Feed) Feed {
-	return Feed{FeedStatus: prefetch.FeedStatus{Name: f.Name}, Type: f.Kind, URL: Redacted(f.URL), Home: f.Home, Public: f.Public, Enabled: !f.Off}
+	return Feed{FeedStatus: prefetch.FeedStatus{Name: f.Name}, Type: f.Kind, URL: Redacted(f.URL), Home: f.Home, Public: f.Public, Push: f.Push, Enabled: !f.Off}
 }
 
 // Feeds returns the feed sections, each with what is known of it.

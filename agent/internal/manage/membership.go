@@ -1,6 +1,7 @@
 package manage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -120,4 +121,17 @@ func (e *Editor) TrustPeer(ctx context.Context, who string, trust bool) (peer ov
 		trusted = append(trusted, peer.ID)
 	}
 	return peer, e.changeOverlay(ctx, setTrust(e.Overlay.TrustAll, trusted))
+}
+
+// SwitchMesh turns the radio link to other members on or off.
+func (e *Editor) SwitchMesh(ctx context.Context, on bool) error {
+	switch {
+	case on && !e.Joined():
+		return cmp.Or(e.mayChange("overlay", e.OverlayOff), overlay.ErrNotJoined)
+	case on:
+		return e.change(ctx, "mesh", setOption("enabled", "1"))
+	case e.HasMesh:
+		return e.change(ctx, "mesh", setOption("enabled", "0"))
+	}
+	return nil
 }

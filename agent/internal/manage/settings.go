@@ -35,12 +35,13 @@ func (e *Editor) knobs() []knob {
 		{"intercept", "exempt", true, nil},
 		{"prefetch", "enabled", false, &e.Prefetch.On}, {"prefetch", "yield", false, &e.Prefetch.Yield}, {"prefetch", "overlay", false, &e.Prefetch.Overlay},
 		{"overlay", "publish_watched", false, &e.Overlay.Publishes},
+		{"mesh", "enabled", false, &e.Mesh.On}, {"cache", "parent", true, nil},
 		{"wifi", "owe", false, &e.WiFi.OWE},
 		{"web", "library", false, &e.Web.Library},
 		{"https", "host", true, nil}, {"https", "device", true, nil},
 	}
 	for _, plain := range [...]string{
-		"cache size max_height", "prefetch window rate nightly_cap monthly_cap social_budget keep",
+		"cache size max_height insertion", "prefetch window rate nightly_cap monthly_cap social_budget keep",
 		"overlay name upload_rate upload_cap", "wifi welcome_ssid friends_ssid stay devices rate quota",
 	} {
 		section, options, _ := strings.Cut(plain, " ")

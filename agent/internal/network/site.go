@@ -10,10 +10,25 @@ import (
 	"rbhorst/overlay"
 )
 
+// MeshDevice is the radio link to other routers.
+const MeshDevice = "rbh-mesh"
+
 // A Site is the router's place in the network, as an [overlay.Network].
 type Site struct {
 	Snapshot func() Snapshot
 	LAN      func() []string // the devices that are known to face the home
+	Cell     func() []string // the devices whose members plan their nights together; it may be nil
+}
+
+func (site Site) isCell(d Device) bool {
+	return site.Cell != nil && slices.Contains(site.Cell(), d.Name)
+}
+
+// InCell implements [overlay.Network].
+func (site Site) InCell(addr netip.Addr) bool {
+	return slices.ContainsFunc(site.Snapshot(), func(d Device) bool {
+		return d.Up && site.isCell(d) && covers(d.Links, netip.PrefixFrom(addr.WithZone(""), addr.BitLen()))
+	})
 }
 
 // Locate implements [overlay.Network].
@@ -29,7 +44,8 @@ func (site Site) Locate(addr netip.Addr) overlay.Place {
 			place.OnLink = true
 			place.Home = place.Home || slices.Contains(lan, d.Name)
 			// A tunnel's packets cross the line after all.
-			place.OwnLink = online && !d.Uplink() && !d.Tunnel()
+			place.OwnLink = (online || site.isCell(d)) && !d.Uplink() && !d.Tunnel()
+			place.Cell, place.Radio = site.isCell(d), d.Name == MeshDevice
 		}
 	}
 	return place
@@ -47,7 +63,7 @@ func (site Site) Addrs() []netip.Addr {
 	for _, d := range site.Snapshot() {
 		for _, addr := range d.Addrs {
 			switch {
-			case !d.Up || !addr.IsGlobalUnicast():
+			case !d.Up || !addr.IsGlobalUnicast() || d.Name == MeshDevice:
 			case d.Uplink():
 				first = append(first, addr)
 			case !slices.Contains(site.LAN(), d.Name) || addr.Is6() && !addr.IsPrivate():
@@ -88,7 +104,7 @@ func (site Site) Sent() (bytes, packets int64) {
 // through rbhorst or was only routed.
 func (site Site) Delivered() (bytes int64) {
 	for _, d := range site.Snapshot() {
-		inward := d.Up && !d.Uplink() && !d.Tunnel() && (d.Speaks(IPv4) || d.Speaks(IPv6))
+		inward := d.Up && !d.Uplink() && !site.isCell(d) && !d.Tunnel() && (d.Speaks(IPv4) || d.Speaks(IPv6))
 		if inward || slices.Contains(site.LAN(), d.Name) {
 			bytes += int64(d.statistics().TxBytes)
 		}

@@ -68,7 +68,7 @@ func (l *Line) Take(ctx context.Context, route Route, mayBeTainted bool) (c *Con
 	l.mu.Unlock()
 	if c != nil {
 		// One that goes where the device dialed suits it whatever host it names.
-		if (c.route == route || c.from == route.Addr) && (mayBeTainted || !c.Tainted) && c.quiet() {
+		if (c.route == route || c.from == route.Addr && c.route.Port == route.Port) && (mayBeTainted || !c.Tainted) && c.quiet() {
 			return c, true, nil
 		}
 		c.Hangup()

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -40,6 +41,7 @@ type Dialer struct {
 	Internal func(netip.Addr) bool
 	// Relayed, if set, is told of the bytes from servers that are passed on as they came.
 	Relayed func(n int64)
+	Parents Parents
 }
 
 // Dial connects, within the route's rights.
@@ -56,6 +58,9 @@ func (d *Dialer) Dial(ctx context.Context, route Route) (*Conn, error) {
 	if route.TLS {
 		secure := tls.Client(tcp, &tls.Config{ServerName: route.Host})
 		if err := secure.HandshakeContext(ctx); err != nil {
+			if _, unverified := errors.AsType[*tls.CertificateVerificationError](err); unverified {
+				err = fmt.Errorf("%w: if other sites fail too, check the router's clock and its CA certificates", err)
+			}
 			return nil, errors.Join(err, tcp.Close())
 		}
 		c.Conn = secure

@@ -10,6 +10,7 @@ import (
 
 	"rbhorst/agent/predict"
 	"rbhorst/feeds"
+	"rbhorst/overlay"
 )
 
 const (
@@ -29,10 +30,12 @@ type candidate struct {
 	newest  bool // it passes whatever its score
 	posted  time.Time
 	verdict Action // if its Reason settles it already
+	fate    overlay.Fate
 
 	// For a post.
 	feed   Feed
 	item   *item
+	public bool
 	scores predict.Scores
 }
 
@@ -55,10 +58,15 @@ func (s *state) candidates(config *Config) []candidate {
 		all = append(all, j.ofFeed(feed)...)
 	}
 	all = append(append(all, j.ofNeighbours()...), j.leftOver()...)
+	for i := range all {
+		if r := s.Records[all[i].URL]; r == nil || r.Stage != stored {
+			all[i].fate = s.cell.Fates[all[i].URL]
+		}
+	}
 	sort.SliceStable(all, func(i, j int) bool {
 		a, b := all[i], all[j]
 		return cmp.Or(
-			before(a.verdict == "", b.verdict == ""), before(a.Predictor == Social, b.Predictor == Social), before(a.newest, b.newest),
+			before(a.verdict == "", b.verdict == ""), before(a.Predictor == Social, b.Predictor == Social), cmp.Compare(a.rank(), b.rank()), before(a.newest, b.newest),
 			cmp.Compare(b.Score, a.Score), b.posted.Compare(a.posted), strings.Compare(a.URL, b.URL)) < 0
 	})
 	seen := map[string]bool{}
@@ -101,6 +109,10 @@ func (j judge) ofFeed(feed Feed) (candidates []candidate) {
 			}
 			continue
 		}
+		if feed.Push > 0 {
+			candidates = append(candidates, j.pushed(feed, f, it))
+			continue
+		}
 		c := j.ofPost(feed, f, it, newestLeft > 0)
 		newestLeft--
 		if r := j.Records[c.URL]; r != nil && r.held() || c.newest || fresh && feed.Newest == 0 {
@@ -114,7 +126,7 @@ func (j judge) ofPost(feed Feed, f *feedState, it *item, newest bool) candidate 
 	file := chooseFile(it.Files, f.Height, j.config.MaxHeight)
 	c := candidate{
 		Line:   Line{URL: file.URL, Title: it.Title, Feed: feed.Name, Predictor: Social, Size: -1},
-		newest: newest, posted: it.Sorted, feed: feed, item: it,
+		newest: newest, posted: it.Sorted, feed: feed, item: it, public: it.Public || feed.Public,
 	}
 	if r := j.Records[it.Tried]; r != nil && r.Stage != absent {
 		c.URL = it.Tried
@@ -210,8 +222,11 @@ func (j judge) leftOver() (candidates []candidate) {
 			continue
 		}
 		c := candidate{Line: Line{URL: url, Title: r.Title, Feed: r.Feed, Predictor: r.Predictor, Reason: "it is no longer suggested"}, verdict: Keep}
-		if _, kept := j.config.feed(r.Feed); r.Predictor == Social && !kept && !slices.Contains(j.config.Paused, r.Feed) {
+		switch feed, kept := j.config.feed(r.Feed); {
+		case r.Predictor != Overlay && !kept && !slices.Contains(j.config.Paused, r.Feed):
 			c.verdict, c.Reason = Drop, "its feed was removed"
+		case r.Predictor == Push && kept && len(j.feed(feed).Items) > 0:
+			c.verdict, c.Reason = Drop, "its provider no longer offers it"
 		}
 		candidates = append(candidates, c)
 	}
@@ -220,7 +235,7 @@ func (j judge) leftOver() (candidates []candidate) {
 
 // logOffer adds a post to the viewing log, once.
 func (s *state) logOffer(c *candidate) bool {
-	if c.item == nil || c.item.Logged || c.verdict != "" {
+	if c.item == nil || c.item.Logged || c.verdict != "" || c.Predictor == Push {
 		return false
 	}
 	c.item.Logged = true

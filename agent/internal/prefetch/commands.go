@@ -35,6 +35,7 @@ type Status struct {
 
 	Social  Standing `json:"social"`
 	Overlay Standing `json:"overlay"`
+	Push    Standing `json:"push"`
 
 	Nights []Night `json:"nights,omitempty"` // the latest last
 
@@ -65,18 +66,19 @@ func (c *Controller) Status() Status {
 	}
 	_ = c.look(func(s *state) { // the cache reports a missing disk
 		status.Tonight, status.ThisMonth, status.Nights = s.Night.Bytes, s.Month.Bytes, slices.Clone(s.Nights)
-		for p, standing := range map[Predictor]*Standing{Social: &status.Social, Overlay: &status.Overlay} {
-			a, purse := s.account(p), s.purse(config, p, size)
-			*standing = Standing{a.Fetched, a.Watched, s.waiting(p), purse.budget, purse.threshold}
+		for p, standing := range map[Predictor]*Standing{Social: &status.Social, Overlay: &status.Overlay, Push: &status.Push} {
+			a, purse := s.account(p), s.purse(config, p, "", size)
+			*standing = Standing{a.Fetched, a.Watched, s.waiting(p, ""), purse.budget, purse.threshold}
 		}
 		status.Problems = append(status.Problems, s.feedProblems(config)...)
 	})
 	return status
 }
 
-func (s *state) waiting(p Predictor) (bytes int64) {
+// waiting is for one provider's feed, or for "" all of a predictor's titles.
+func (s *state) waiting(p Predictor, feed string) (bytes int64) {
 	for _, r := range s.Records {
-		if r.held() && r.Predictor == p {
+		if r.held() && r.Predictor == p && (feed == "" || r.Feed == feed) {
 			bytes += r.Stored
 		}
 	}

@@ -28,6 +28,9 @@ type Config struct {
 	Ranking  predict.Ranking
 	Location *feeds.Place
 
+	Insertion  predict.Insertion
+	KeepChance float64 // for [predict.AtRandom]
+
 	MaxHeight int // of a rendition; zero for no ceiling
 }
 
@@ -35,6 +38,7 @@ type Config struct {
 func Defaults() Config {
 	return Config{
 		Window: Window{Start: 1 * 60, End: 6 * 60}, Keep: 14 * day, Yield: true, Ranking: predict.Recent, MaxHeight: 1080,
+		Insertion: predict.DefaultInsertion, KeepChance: 0.5,
 		SocialBudget: Budget{Percent: 50}, OverlayBudget: Budget{Percent: 10},
 	}
 }
@@ -43,8 +47,9 @@ func Defaults() Config {
 type Feed struct {
 	Name string
 	sources.Address
-	Public bool // its titles' URLs are no secret
-	Newest int  // if set, just so many of its items are fetched
+	Public bool  // its titles' URLs are no secret
+	Newest int   // if set, just so many of its items are fetched
+	Push   int64 // if set, its provider may fill so many bytes, whatever the household watches
 }
 
 // A Budget is how much of the cache a predictor's unwatched titles may fill.
@@ -73,5 +78,8 @@ func (c *Config) feed(name string) (Feed, bool) {
 	return Feed{}, false
 }
 
-// used reports whether the owner has asked for anything that needs a viewing log.
+// logs reports whether the owner has asked for anything that needs a viewing log.
+func (c *Config) logs() bool { return c.used() || c.Insertion == predict.ByInterest }
+
+// used reports whether there is anything to plan.
 func (c *Config) used() bool { return c.On || len(c.Feeds) > 0 }

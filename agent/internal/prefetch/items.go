@@ -68,7 +68,7 @@ func (f Feed) addressHash() uint64 {
 }
 
 func (f Feed) itemLimit() int {
-	if f.Home {
+	if f.Home || f.Push > 0 {
 		return homeItems
 	}
 	return max(feedItems, f.Newest)

@@ -42,6 +42,7 @@ type run struct {
 	report  func(Event)
 	gauge   *gauge
 	tries   map[string]int
+	wait    wait
 }
 
 // work returns when there is nothing left to fetch, or with why it had to stop.
@@ -52,6 +53,8 @@ func (c *Controller) work(ctx context.Context, nightly bool, report func(Event))
 	defer c.fetching.free()
 	defer c.activity.Store(int32(idle))
 	r := &run{Controller: c, nightly: nightly, report: report, gauge: newGauge(c.env.Delivered), tries: map[string]int{}}
+	r.wait = r.beginWait()
+	defer r.rest(ctx)
 	for {
 		st, err := r.next(ctx)
 		if st == nil {
@@ -60,6 +63,7 @@ func (c *Controller) work(ctx context.Context, nightly bool, report func(Event))
 		if err := r.fetch(ctx, *st); errors.Is(err, errYield) {
 			c.activity.Store(int32(yielding))
 			report(Event{Line: st.Line, Waiting: true})
+			r.rest(ctx)
 			r.awaitQuiet(ctx)
 		}
 	}
@@ -73,22 +77,24 @@ func (r *run) interruption(ctx context.Context) error {
 	return ctx.Err()
 }
 
+func (r *run) retries(url string) bool { return !r.nightly && r.tries[url] == 0 }
+
+// isDue tries a title again if it was only larger than was thought.
+func (r *run) isDue(st step) bool {
+	const maxTries = 3
+	return st.Action == Fetch && r.tries[st.URL] < maxTries
+}
+
 // next makes room for the best title that is missing, and returns it; or nil.
 func (r *run) next(ctx context.Context) (*step, error) {
-	// A title is tried again if it was only larger than was thought.
-	const maxTries = 3
-	if err := r.interruption(ctx); err != nil {
-		return nil, err
-	}
-	steps, err := r.steps(func(url string) bool { return !r.nightly && r.tries[url] == 0 })
-	i := slices.IndexFunc(steps, func(st step) bool { return st.Action == Fetch && r.tries[st.URL] < maxTries })
+	steps, i, err := r.choose(ctx)
 	if i < 0 {
 		return nil, err
 	}
 	// The lowest go first, and only as far as this title needs: a later one may fail.
 	over := r.heldOver(steps[i])
 	for _, st := range slices.Backward(steps) {
-		if st.Action == Drop && st.Predictor == steps[i].Predictor && over > 0 {
+		if st.Action == Drop && st.Predictor == steps[i].Predictor && st.payer() == steps[i].payer() && over > 0 {
 			r.drop(st)
 			over -= st.Stored
 		}
@@ -100,7 +106,7 @@ func (r *run) next(ctx context.Context) (*step, error) {
 func (r *run) heldOver(st step) (over int64) {
 	size := r.env.Cache.Status().Limit
 	_ = r.look(func(s *state) {
-		over = s.waiting(st.Predictor) + max(st.Size-st.Stored, 0) - s.purse(r.config.Load(), st.Predictor, size).budget
+		over = s.waiting(st.Predictor, st.payer()) + max(st.Size-st.Stored, 0) - s.purse(r.config.Load(), st.Predictor, st.payer(), size).budget
 	})
 	return over
 }

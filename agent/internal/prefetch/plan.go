@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/units"
+	"rbhorst/cache"
 )
 
 // A Plan is what the next night will do, unless the feeds change before.
@@ -49,6 +50,15 @@ type step struct {
 	candidate
 	maxSize int64
 	expired bool
+	wanted  bool // it is to be fetched, or would be if there were room
+}
+
+// payer returns the feed whose own budget a title is under, or "".
+func (c candidate) payer() string {
+	if c.Predictor != Push {
+		return ""
+	}
+	return c.Feed
 }
 
 // A purse is what one predictor has left as a plan is made.
@@ -58,7 +68,17 @@ type purse struct {
 	fetches      bool // a title that outranks the rest is to be fetched
 }
 
-func (s *state) purse(config *Config, p Predictor, cacheSize int64) *purse {
+// purse is for one provider's feed, or for "" all of a predictor's titles.
+func (s *state) purse(config *Config, p Predictor, feed string, cacheSize int64) *purse {
+	if p == Push {
+		var budget int64
+		for _, f := range config.Feeds {
+			if feed == "" || f.Name == feed {
+				budget = min(budget+f.Push, cacheSize)
+			}
+		}
+		return &purse{budget: budget, room: budget}
+	}
 	outcomes := s.outcomes(p)
 	budget, threshold := int64(float64(config.budget(p).of(cacheSize))*outcomes.Share()), outcomes.SocialThreshold()
 	if p == Overlay {
@@ -71,22 +91,28 @@ func (s *state) purse(config *Config, p Predictor, cacheSize int64) *purse {
 type planner struct {
 	*state
 	config  *Config
+	disk    cache.Status
 	retry   func(url string) bool
 	capLeft int64
 	cap     string
 }
 
 // plan decides on every candidate. retry says which failed titles need not wait for their time.
-func (s *state) plan(config *Config, cacheSize int64, retry func(url string) bool) (steps []step) {
-	p := planner{state: s, config: config, retry: retry}
+func (s *state) plan(config *Config, disk cache.Status, retry func(url string) bool) (steps []step) {
+	p := planner{state: s, config: config, disk: disk, retry: retry}
 	p.capLeft, p.cap = s.capLeft(config)
-	purses := map[Predictor]*purse{Social: s.purse(config, Social, cacheSize), Overlay: s.purse(config, Overlay, cacheSize)}
+	purses := map[string]*purse{}
 	for _, c := range s.candidates(config) {
 		st, r := step{candidate: c}, cmp.Or(s.Records[c.URL], &record{})
 		if st.Size, st.Stored = cmp.Or(r.Size, c.Size), r.Stored; r.Size < 0 {
 			st.Size = c.Size
 		}
-		p.decide(&st, r, purses[cmp.Or(c.Predictor, Social)])
+		predictor := cmp.Or(c.Predictor, Social)
+		account := string(predictor) + " " + c.payer()
+		if purses[account] == nil {
+			purses[account] = s.purse(config, predictor, c.payer(), disk.Limit)
+		}
+		p.decide(&st, r, purses[account])
 		steps = append(steps, st)
 	}
 	return steps
@@ -94,7 +120,7 @@ func (s *state) plan(config *Config, cacheSize int64, retry func(url string) boo
 
 func (p *planner) decide(st *step, r *record, purse *purse) {
 	switch {
-	case r.held() && p.Now.since(r.Since) >= p.config.Keep:
+	case r.held() && p.Now.since(r.Since) >= p.config.Keep && st.feed.Push == 0:
 		st.Action, st.Reason, st.expired = Drop, "nobody has watched it in "+days(p.config.Keep), true
 	case r.held() && st.verdict == Drop:
 		st.Action, st.expired = Drop, true
@@ -125,22 +151,36 @@ func (p *planner) hold(st *step, r *record, purse *purse) {
 }
 
 func (p *planner) admit(st *step, r *record, purse *purse) {
-	size := max(st.Size, r.Stored, 1)
 	switch st.Action = Skip; {
 	case r.Failures > 0 && p.Now < r.RetryAt && !p.retry(st.URL):
 		st.Action, st.Reason = Refused, r.Note
 	case !st.newest && st.Score < purse.threshold:
 		st.Reason = fmt.Sprintf("it scores under the threshold of %.2f (%s)", purse.threshold, st.Reason)
+	case st.Predictor != Social && !p.welcomes(p.config, p.disk, st.URL):
+		st.Reason = fmt.Sprintf("the cache is full, and 'option insertion %s' does not keep it (%s)", p.config.Insertion, st.Reason)
+	default:
+		st.wanted = true
+		p.fit(st, r, purse)
+	}
+}
+
+// fit has a title fetched if the budget and the caps allow.
+func (p *planner) fit(st *step, r *record, purse *purse) {
+	size, option := max(st.Size, r.Stored, 1), string(st.Predictor)+"_budget"
+	if st.Predictor == Push {
+		option = "its feed's push_budget"
+	}
+	switch {
 	case size > purse.budget:
-		st.Reason = fmt.Sprintf("it is larger than the %s that %s_budget gives: raise that, or the cache's size", units.Size(purse.budget), st.Predictor)
+		st.Reason = fmt.Sprintf("it is larger than the %s that %s gives: raise that, or the cache's size", units.Size(purse.budget), option)
 	case size > purse.room:
-		st.Reason = fmt.Sprintf("%s_budget has %s left of %s", st.Predictor, units.Size(purse.room), units.Size(purse.budget))
+		st.Reason = fmt.Sprintf("%s has %s left of %s", option, units.Size(purse.room), units.Size(purse.budget))
 	case size-r.Stored > p.capLeft || p.capLeft == 0:
 		st.Reason = fmt.Sprintf("%s has %s left", p.cap, units.Size(p.capLeft))
 	default:
 		st.Action, st.maxSize = Fetch, min(purse.room, p.capLeft+r.Stored)
 		purse.room, purse.fetches, p.capLeft = purse.room-size, true, p.capLeft-(size-r.Stored)
-		if r.Evictions > 0 && r.Stage == absent {
+		if st.Reason += st.cellNote(); r.Evictions > 0 && r.Stage == absent {
 			st.Reason += "; its copy has left the cache"
 		}
 		if r.Failures > 0 {

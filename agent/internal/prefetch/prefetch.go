@@ -6,13 +6,19 @@
 // gives out the budgets (plan.go). In the window a run carries that out (night.go),
 // at the pace that the owner and the household allow (pace.go). What is then watched,
 // or not, goes into the next plan (viewing.go, records.go).
+//
+// Neighbours share the work: a provider's titles are spread over them (push.go), and a cell
+// fetches each title once (cell.go). The viewing log also decides what a full cache keeps
+// (insertion.go).
 package prefetch
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -21,6 +27,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/predict"
 	"rbhorst/cache"
 	"rbhorst/cache/durable"
 	"rbhorst/feeds"
@@ -42,14 +49,23 @@ type Cache interface {
 	Holds(cache.Name) (bool, error)
 	Keep(cache.Name) error
 	Drop(cache.Name) error
+	Demote(name cache.Name, demote bool)
+	Publishes(url string, noSecret bool) bool
 	Folder() (*os.Root, error)
 	Status() cache.Status
+}
+
+// Cooperation is the neighbours who share the work, as [overlay.Overlay] gives them.
+type Cooperation interface {
+	Turns(ctx context.Context, push overlay.Push, titles []string, fresh bool) []int
+	Confer(context.Context, overlay.Wishes) overlay.Outlook
 }
 
 // Environment is what the controller needs of the world.
 type Environment struct {
 	Cache         Cache
 	Neighbourhood Neighbourhood
+	Cooperation   Cooperation
 	Open          func(Feed, *origin.Reach) feeds.Source
 	// Delivered returns how many bytes the household's devices have been sent.
 	Delivered func() int64
@@ -137,7 +153,7 @@ func (c *Controller) Run(ctx context.Context) {
 	loops.Go(func() { c.keepNights(ctx) })
 	loops.Go(func() { c.keepLog(ctx) })
 	loops.Wait()
-	if c.config.Load().used() {
+	if c.config.Load().logs() {
 		_ = c.change(func(*state) {}) // for its time
 	}
 	c.save()
@@ -187,9 +203,14 @@ func (c *Controller) keepLog(ctx context.Context) {
 
 func (c *Controller) noteView(v cache.View) {
 	config, url, voucher := c.config.Load(), v.URL, overlay.Voucher{}
-	if (config.used() || v.Height > 0) && c.open() == nil {
-		_ = c.change(func(s *state) { url, voucher = s.noteView(config, v) })
+	keep, disk := true, c.env.Cache.Status()
+	if (config.logs() || config.Insertion == predict.AtRandom || v.Height > 0) && c.open() == nil {
+		_ = c.change(func(s *state) {
+			keep = s.keeps(config, disk, cmp.Or(v.Alias, v.URL), rand.Float64())
+			url, voucher = s.noteView(config, v)
+		})
 	}
+	c.env.Cache.Demote(v.Name, !keep)
 	if v.Public {
 		c.env.Neighbourhood.Viewed(url, v.Size, voucher)
 	}

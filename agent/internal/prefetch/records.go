@@ -24,12 +24,13 @@ const (
 	maxNights  = 30
 )
 
-// A Predictor is one of the two ways in which titles are chosen.
+// A Predictor is one of the ways in which titles are chosen.
 type Predictor string
 
 // The predictors, in order of rank.
 const (
 	Social  Predictor = "social"
+	Push    Predictor = "push" // a provider's choice
 	Overlay Predictor = "overlay"
 )
 

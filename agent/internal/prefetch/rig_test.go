@@ -54,6 +54,11 @@ type world struct {
 	lineSpeed int64 // bytes a second
 	lists     map[overlay.ID][]overlay.Watched
 	published []overlay.Voucher
+	full      bool
+	demoted   []cache.Name
+	turns     map[string]int
+	wishes    overlay.Wishes  // as last told
+	outlook   overlay.Outlook // of the cell
 }
 
 func inWorld(t *testing.T, test func(*world)) {
@@ -85,7 +90,7 @@ func (w *world) wall() time.Time {
 // build makes a controller that acts only when it is told to.
 func (w *world) build() {
 	w.Controller = New(Environment{
-		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Delivered: w.delivered.Load, Fetched: func(context.Context, Catch) {},
+		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Cooperation: fakeNeighbourhood{w}, Delivered: w.delivered.Load, Fetched: func(context.Context, Catch) {},
 		Open: func(feed Feed, _ *origin.Reach) feeds.Source { return fakeSource{w, feed.Name} },
 		Now:  w.wall, Zone: func() *time.Location { return w.zone }, Built: noon.AddDate(0, -1, 0), Log: slog.New(slog.DiscardHandler),
 	})
@@ -208,7 +213,6 @@ func (s fakeSource) Read(_ context.Context, _ feeds.Cursor, each func(feeds.Post
 type fakeCache struct{ *world }
 
 func (c fakeCache) Folder() (*os.Root, error) { return c.folder, nil }
-func (c fakeCache) Status() cache.Status      { return cache.Status{Limit: cacheSize} }
 func (c fakeCache) Keep(cache.Name) error     { return nil }
 
 func (c fakeCache) Measure(_ context.Context, job cache.Job) (size int64, err error) {
@@ -301,3 +305,32 @@ func (w *world) meet(lists ...string) {
 }
 
 func numbered(prefix string, n int) string { return fmt.Sprint(prefix, n) }
+
+func (c fakeCache) Publishes(_ string, noSecret bool) bool { return noSecret }
+
+func (c fakeCache) Status() cache.Status {
+	if c.full {
+		return cache.Status{Online: true, Bytes: cacheSize, Limit: cacheSize}
+	}
+	return cache.Status{Online: true, Limit: cacheSize}
+}
+
+func (c fakeCache) Demote(name cache.Name, demote bool) {
+	if demote {
+		c.demoted = append(c.demoted, name)
+	}
+}
+
+func (n fakeNeighbourhood) Turns(_ context.Context, _ overlay.Push, titles []string, _ bool) (turns []int) {
+	for _, title := range titles {
+		turns = append(turns, n.turns[title])
+	}
+	return turns
+}
+
+func (n fakeNeighbourhood) Confer(_ context.Context, wishes overlay.Wishes) overlay.Outlook {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.wishes = wishes
+	return n.outlook
+}

@@ -1,8 +1,10 @@
 package prefetch
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"time"
 
@@ -41,6 +43,7 @@ type state struct {
 
 	Social  account `json:"social"`
 	Overlay account `json:"overlay"`
+	Push    account `json:"push,omitzero"`
 	Night   period  `json:"night"`
 	Month   period  `json:"month"`
 	Nights  []Night `json:"nights,omitempty"` // the latest last
@@ -50,14 +53,23 @@ type state struct {
 	Nearest     map[string]float64 `json:"nearest_km,omitempty"` // member who has watched each of the feeds' URLs
 	Consulted   moment             `json:"consulted,omitempty"`
 
-	weights predict.Weights
+	Turns map[string]int `json:"turns,omitempty"` // how many neighbours come first for each pushed title
+	Salt  uint64         `json:"salt,omitempty"`  // makes this router's random choices its own
+
+	weights   predict.Weights
+	household *household
+	cell      overlay.Outlook
 }
 
 func (s *state) account(p Predictor) *account {
-	if p == Overlay {
+	switch p {
+	case Overlay:
 		return &s.Overlay
+	case Push:
+		return &s.Push
+	default:
+		return &s.Social
 	}
-	return &s.Social
 }
 
 // advance moves the state's time on.
@@ -81,7 +93,7 @@ func readState(folder *os.Root, now time.Time) (*state, error) {
 	}
 	s.Feeds, s.Records = withoutNils(s.Feeds), withoutNils(s.Records)
 	s.advance(min(max(now.Sub(s.Saved), 0), maxGap))
-	s.weights = s.Log.refit(s.Now)
+	s.weights, s.Salt = s.Log.refit(s.Now), cmp.Or(s.Salt, rand.Uint64())
 	return &s, nil
 }
 

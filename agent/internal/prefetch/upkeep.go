@@ -30,6 +30,7 @@ func (c *Controller) refresh(ctx context.Context, poll, eager bool) error {
 		defer c.polling.free()
 		c.poll(ctx, eager)
 		c.consult(ctx, eager)
+		c.spread(ctx, eager)
 	}
 	if err := c.review(); err != nil {
 		return err
@@ -37,14 +38,15 @@ func (c *Controller) refresh(ctx context.Context, poll, eager bool) error {
 	if poll {
 		c.measure(ctx)
 	}
+	c.tellCell(ctx)
 	c.save()
 	return ctx.Err()
 }
 
 // steps makes a plan from what is known now.
 func (c *Controller) steps(retry func(url string) bool) (steps []step, err error) {
-	size := c.env.Cache.Status().Limit
-	err = c.look(func(s *state) { steps = s.plan(c.config.Load(), size, retry) })
+	disk := c.env.Cache.Status()
+	err = c.look(func(s *state) { steps = s.plan(c.config.Load(), disk, retry) })
 	return steps, err
 }
 
@@ -60,7 +62,7 @@ func (c *Controller) review() error {
 			return !kept
 		})
 		for _, candidate := range s.candidates(config) {
-			// The router does not see HTTPS being played, unless from its own copy.
+			// The router may not see HTTPS being played, unless from its own copy.
 			if strings.HasPrefix(candidate.URL, "http:") && s.logOffer(&candidate) {
 				c.dirty = true
 			}

@@ -34,6 +34,7 @@ type view struct {
 	URL    string `json:"url"`
 	Alias  string `json:"alias,omitempty"`
 	Public bool   `json:"public,omitempty"`
+	Size   int64  `json:"size_bytes,omitempty"`
 	Count  int    `json:"count"`
 	At     moment `json:"at"`
 }
@@ -72,7 +73,7 @@ func (l *viewingLog) noteView(v cache.View, now moment) {
 	if v.URL == "" || len(v.Alias) > maxViewedURL {
 		return
 	}
-	latest := view{URL: v.URL, Alias: v.Alias, Public: v.Public, Count: 1, At: now}
+	latest := view{URL: v.URL, Alias: v.Alias, Public: v.Public, Size: v.Size, Count: 1, At: now}
 	if i := slices.IndexFunc(l.Views, func(old view) bool { return cmp.Or(old.Alias, old.URL) == cmp.Or(v.Alias, v.URL) }); i >= 0 {
 		latest.Count += l.Views[i].Count
 		l.Views = slices.Delete(l.Views, i, i+1)
@@ -122,7 +123,7 @@ func (s *state) noteView(config *Config, v cache.View) (url string, voucher over
 	if v.Height > 0 {
 		s.Log.Heights = appendUpTo(maxHeights, s.Log.Heights, v.Height)
 	}
-	if s.Log.Language = cmp.Or(v.Language, s.Log.Language); !config.used() {
+	if s.Log.Language = cmp.Or(v.Language, s.Log.Language); !config.logs() {
 		return v.URL, voucher
 	}
 	urls := []string{v.URL, v.Alias}
@@ -135,6 +136,7 @@ func (s *state) noteView(config *Config, v cache.View) (url string, voucher over
 		}
 	}
 	s.Log.noteView(v, s.Now)
+	s.household = nil
 
 	url = v.URL
 	for _, feed := range config.Feeds {
@@ -157,7 +159,7 @@ func (s *state) noteView(config *Config, v cache.View) (url string, voucher over
 // waiting, for the rest would be what was watched.
 func (s *state) erase() {
 	s.Log, s.weights, s.Records = viewingLog{}, predict.Published(), map[string]*record{}
-	s.Social, s.Overlay, s.Nights = account{}, account{}, nil
+	s.Social, s.Overlay, s.Push, s.Nights, s.household = account{}, account{}, account{}, nil, nil
 	s.Neighbours, s.Suggestions, s.Consulted = nil, nil, 0
 	for _, f := range s.Feeds {
 		f.Height = 0

@@ -21,7 +21,8 @@ type household struct {
 func householdOf(c *config.Config, all network.Snapshot, uplinks []string) household {
 	h := household{all: all, allowed: slices.Concat(c.Web.Allow, c.Proxy.Allow)}
 	for _, d := range all {
-		likely := c.Intercept.Devices == nil && !d.Uplink() && !d.Tunnel() && !slices.Contains(uplinks, d.Name) && (d.Speaks(network.IPv4) || d.Speaks(network.IPv6))
+		likely := c.Intercept.Devices == nil && !d.Uplink() && !d.Tunnel() && !slices.Contains(uplinks, d.Name) &&
+			!slices.Contains(c.CellDevices(), d.Name) && d.Name != network.MeshDevice && (d.Speaks(network.IPv4) || d.Speaks(network.IPv6))
 		if !plan.IsOurs(d.Name) && (likely || slices.Contains(c.Intercept.Devices, d.Name)) {
 			h.devices = append(h.devices, d)
 		}
@@ -30,7 +31,8 @@ func householdOf(c *config.Config, all network.Snapshot, uplinks []string) house
 }
 
 func (h household) has(addr netip.Addr) bool {
-	if plan.SideOf(addr, h.all) != "" {
+	mesh := network.Site{Snapshot: func() network.Snapshot { return h.all }, Cell: func() []string { return []string{network.MeshDevice} }}
+	if plan.SideOf(addr, h.all) != "" || !addr.IsLinkLocalUnicast() && mesh.InCell(addr) {
 		return false
 	}
 	bare := addr.WithZone("")

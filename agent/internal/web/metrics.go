@@ -48,9 +48,11 @@ func writeMetrics(w io.Writer, s api.Status) {
 	fetched := family("prefetched_bytes_total", "counter", "Bytes prefetched, by predictor.")
 	fetched(`{predictor="social"}`, s.Prefetch.Social.Fetched)
 	fetched(`{predictor="overlay"}`, s.Prefetch.Overlay.Fetched)
+	fetched(`{predictor="push"}`, s.Prefetch.Push.Fetched)
 	watched := family("prefetched_watched_bytes_total", "counter", "Those of them that were watched.")
 	watched(`{predictor="social"}`, s.Prefetch.Social.Watched)
 	watched(`{predictor="overlay"}`, s.Prefetch.Overlay.Watched)
+	watched(`{predictor="push"}`, s.Prefetch.Push.Watched)
 
 	gauge("neighbours_online", "Members that have answered lately.", int64(s.Overlay.Online))
 	gauge("guest_devices", "Devices on the friends' network.", int64(len(s.WiFi.Stations)))

@@ -12,11 +12,14 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"path"
+	"slices"
 	"strconv"
 	"time"
 
 	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/library"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/tries"
@@ -57,9 +60,7 @@ func New(env Environment) *Server {
 func (s *Server) handler() http.Handler {
 	mux, owner := http.NewServeMux(), s.env.API
 	mux.Handle(api.Prefix, sameOrigin(owner.OnNetwork()))
-	mux.Handle(library.Prefix, sameOrigin(s.forViewers(owner.Library.Handler(func(r *http.Request) library.Viewer {
-		return library.Viewer{Owner: owner.IsOwner(r), Local: api.AddrOf(r).IsLoopback()}
-	}))))
+	mux.Handle(library.Prefix, sameOrigin(s.forViewers(owner.Library.Handler(s.viewerOf, s.isFeed))))
 	mux.Handle("GET /metrics", sameOrigin(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
 		writeMetrics(w, owner.Agent.Status())
@@ -73,6 +74,18 @@ func (s *Server) handler() http.Handler {
 		mux.Handle("GET /"+name, pageFile(files, name))
 	}
 	return s.guard(mux)
+}
+
+func (s *Server) viewerOf(r *http.Request) library.Viewer {
+	viewer := library.Viewer{Owner: s.env.API.IsOwner(r), Local: api.AddrOf(r).IsLoopback()}
+	if user, password, given := r.BasicAuth(); given && !s.env.API.Agent.Config().Web.Library {
+		viewer.Login = url.UserPassword(user, password)
+	}
+	return viewer
+}
+
+func (s *Server) isFeed(name string) bool {
+	return slices.ContainsFunc(s.env.API.Agent.Config().FeedSections, func(f config.Feed) bool { return f.Name == name })
 }
 
 // forViewers asks players, which have no cookie, for the password of a library that is closed.

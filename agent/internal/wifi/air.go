@@ -37,7 +37,8 @@ func eachAccessPoint(visit func(*nl80211.Client, *nl80211.Interface)) {
 	}
 }
 
-func onAir() (devices []string) {
+// OnAir returns the access points that are sending.
+func OnAir() (devices []string) {
 	eachAccessPoint(func(_ *nl80211.Client, device *nl80211.Interface) { devices = append(devices, device.Name) })
 	return devices
 }

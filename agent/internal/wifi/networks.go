@@ -57,9 +57,11 @@ func (k *Keeper) keepNetworks(ctx context.Context) {
 			}
 		}
 		problem, wanted := "", k.wanted.Load()
+		k.env.Turn.Lock()
 		if err := k.build(ctx, wanted); err != nil {
 			problem = err.Error()
 		}
+		k.env.Turn.Unlock()
 		if before := k.networks.problem.Swap(&problem); problem != "" && (before == nil || *before != problem) {
 			k.env.Log.Warn("the guests' Wi-Fi is not as configured", "problem", problem)
 		}
@@ -178,6 +180,6 @@ func checkSubnets(p plan.Plan, devices network.Snapshot) error {
 }
 
 func allOnAir(points []plan.AccessPoint) bool {
-	sending := onAir()
+	sending := OnAir()
 	return points != nil && !slices.ContainsFunc(points, func(p plan.AccessPoint) bool { return !slices.Contains(sending, p.Device) })
 }

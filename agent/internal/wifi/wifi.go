@@ -76,6 +76,8 @@ type Environment struct {
 	Keys     func() []Key
 	Charge   func(guest uint8, bytes int64)
 	Log      *slog.Logger
+	// Turn is held while the router's networks change, which the mesh's does too.
+	Turn *sync.Mutex
 }
 
 // Status is the state of the networks.
@@ -113,7 +115,7 @@ func NewKeeper(env Environment) *Keeper {
 	k := &Keeper{env: env, changed: make(chan struct{}, 1)}
 	k.networks.router = linux.Router{}
 	if env.Machine.IsOpenWrt() {
-		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: onAir, StateDir: env.StateDir}
+		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: OnAir, StateDir: env.StateDir}
 	}
 	k.gate.env, k.gate.wake = env, make(chan struct{}, 1)
 	return k

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -83,11 +84,15 @@ func (m *Manifest) listRenditions(role Role, variant int, name Namer) (out []byt
 		wanted = wanted || t.Playlist != main.Playlist
 		if uri := name(t.Playlist); uri != "" && t.Playlist != main.Playlist {
 			isDefault, language := "NO", plain(t.Language)
+			label := cmp.Or(language, "Track")
+			if bytes.Contains(out, []byte(`NAME="`+label+`"`)) { // each in a group needs its own
+				label += " " + strconv.Itoa(i)
+			}
 			if role == Audio && out == nil {
 				isDefault = "YES"
 			}
-			out = fmt.Appendf(out, `#EXT-X-MEDIA:TYPE=%s,GROUP-ID="%s%d",NAME="%s %d",LANGUAGE="%s",DEFAULT=%s,AUTOSELECT=YES,URI="%s"`+"\n",
-				strings.ToUpper(string(role)), role, variant, cmp.Or(language, "Track"), i, cmp.Or(language, "und"), isDefault, uri)
+			out = fmt.Appendf(out, `#EXT-X-MEDIA:TYPE=%s,GROUP-ID="%s%d",NAME="%s",LANGUAGE="%s",DEFAULT=%s,AUTOSELECT=YES,URI="%s"`+"\n",
+				strings.ToUpper(string(role)), role, variant, label, cmp.Or(language, "und"), isDefault, uri)
 		}
 	}
 	return out, wanted

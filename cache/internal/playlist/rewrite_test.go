@@ -97,7 +97,7 @@ missing.ts
 	names := map[string]string{folder + "low.m3u8": "1.m3u8", folder + "de.m3u8": "2.m3u8", folder + "k?token=secret": "1.key", folder + "a.ts?token=secret": "1-0.ts"}
 	for text, want := range map[string]string{
 		master: `#EXTM3U
-#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio2",NAME="de 5",LANGUAGE="de",DEFAULT=YES,AUTOSELECT=YES,URI="2.m3u8"
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio2",NAME="de",LANGUAGE="de",DEFAULT=YES,AUTOSELECT=YES,URI="2.m3u8"
 #EXT-X-STREAM-INF:BANDWIDTH=5,RESOLUTION=640x360,CODECS="avc1.1,mp4a.40.2",AUDIO="audio2"
 1.m3u8
 `,

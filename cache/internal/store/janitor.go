@@ -69,6 +69,7 @@ func (j *janitor) makeRoom(ctx context.Context) {
 // it removed or postponed. Progress earns the next survey at once.
 func (j *janitor) evict(ctx context.Context) (removed int) {
 	s := j.store
+	removed = s.evictDemoted()
 	for len(j.candidates) > 0 && s.space.crowded(1) && ctx.Err() == nil {
 		next := j.candidates[0]
 		j.candidates = j.candidates[1:]
@@ -111,6 +112,7 @@ func (j *janitor) survey(ctx context.Context) {
 
 func (s *Store) recordUses() {
 	for id, used := range s.table.takeUses() {
+		s.demoted.noteUse(id)
 		_ = s.locked(id, func() error { return s.recordUse(id, used) }) // it may have been removed since
 	}
 }

@@ -57,9 +57,10 @@ type Store struct {
 
 	// A shard's lock is held for all I/O on its objects, and is taken before
 	// any other lock.
-	shards [shardCount]sync.Mutex
-	table  table
-	space  space
+	shards  [shardCount]sync.Mutex
+	table   table
+	space   space
+	demoted demoted
 
 	stalls  atomic.Int32 // operations that have outlasted their patience
 	failed  atomic.Bool  // the disk has refused a write for good

@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"rbhorst/overlay/policy"
+
 	"github.com/oschwald/maxminddb-golang/v2"
 )
 
@@ -168,10 +170,10 @@ func TestMeasure(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	own, peer := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("203.0.113.1")
-	if got := m.Measure(ctx, own, peer, nil); got.Tier != Unknown || got.AS != 3 {
+	if got := m.Measure(ctx, own, peer, nil); got.Tier != policy.Unknown || got.AS != 3 {
 		t.Errorf("without a trace: got %+v", got)
 	}
-	for between, want := range map[string]Tier{"192.0.2.9": Preferred, "203.0.113.200": Preferred, "10.0.0.1": Unknown, "": Unknown, "198.51.100.1": Far} {
+	for between, want := range map[string]policy.Tier{"192.0.2.9": policy.Preferred, "203.0.113.200": policy.Preferred, "10.0.0.1": policy.Unknown, "": policy.Unknown, "198.51.100.1": policy.Far} {
 		m.paths.Add(peer, path{addrs("192.168.1.1", "192.0.2.2", between), time.Now().Add(time.Hour)})
 		if got := m.Measure(ctx, own, peer, []AS{3}); got != (Distance{want, 3, 3}) {
 			t.Errorf("through %q: got %+v, want %s", between, got, want)

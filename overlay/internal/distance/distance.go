@@ -6,31 +6,12 @@ package distance
 import (
 	"slices"
 	"time"
+
+	"rbhorst/overlay/policy"
 )
 
 // An AS is the number of an autonomous system. Zero is unknown.
 type AS = uint32
-
-// A Tier is how near a router is. Lower is nearer.
-type Tier int
-
-// The tiers. Those before Unknown are used.
-const (
-	SameLink Tier = iota
-	SameAS
-	Preferred // one AS hop, to an AS that the owner prefers
-	Adjacent  // one AS hop
-	Named     // unknown, but the owner named the router
-	Unknown
-	Far // two AS hops or more, so through someone's transit
-)
-
-// Near reports whether to take bytes from a router.
-func (t Tier) Near() bool { return t < Unknown }
-
-func (t Tier) String() string {
-	return [...]string{"same link", "same AS", "preferred AS", "adjacent AS", "named", "unknown", "far"}[t]
-}
 
 // A Hop is one router on a path.
 type Hop struct {
@@ -46,7 +27,7 @@ type Hop struct {
 // over only with the same AS on both sides. Between two, they might be a transit
 // provider, and the distance is unknown. The one exception is a single unlisted
 // hop before an AS that the owner says the ISP peers with.
-func Judge(own AS, hops []Hop, peer AS, preferred []AS) Tier {
+func Judge(own AS, hops []Hop, peer AS, preferred []AS) policy.Tier {
 	var crossed []AS
 	var doubt, run []Hop // the unknown hops between two ASes, and those since the last known one
 	for _, hop := range slices.Concat([]Hop{{AS: own}}, hops, []Hop{{AS: peer}}) {
@@ -63,15 +44,15 @@ func Judge(own AS, hops []Hop, peer AS, preferred []AS) Tier {
 	exchange := prefers && len(doubt) == 1 && doubt[0].Unlisted
 	switch {
 	case len(crossed) > 2:
-		return Far
+		return policy.Far
 	case own == 0 || peer == 0 || doubt != nil && !exchange:
-		return Unknown
+		return policy.Unknown
 	case len(crossed) == 1:
-		return SameAS
+		return policy.SameAS
 	case prefers:
-		return Preferred
+		return policy.Preferred
 	}
-	return Adjacent
+	return policy.Adjacent
 }
 
 // Quality is what has been measured of a neighbour.

@@ -4,11 +4,13 @@ import (
 	"net/netip"
 	"testing"
 	"time"
+
+	"rbhorst/overlay/policy"
 )
 
 // judge reads a path with its ends: a digit is an AS, * a silent or private hop,
 // and x an unlisted one. The owner prefers AS 9.
-func judge(path string) Tier {
+func judge(path string) policy.Tier {
 	hops := make([]Hop, len(path))
 	for i, c := range path {
 		if hops[i].Unlisted = c == 'x'; c != 'x' && c != '*' {
@@ -19,12 +21,12 @@ func judge(path string) Tier {
 }
 
 func TestJudge(t *testing.T) {
-	for want, paths := range map[Tier][]string{
-		SameAS:    {"11", "1111", "1**1", "1*1x1"},
-		Adjacent:  {"12", "11222", "1*12*2", "1x12x2"},
-		Preferred: {"19", "1199", "11x99", "1*1x9*9"},
-		Unknown:   {"1*2", "11**22", "11x22", "1*9", "1xx9", "1x*9", "*1", "1*", "**", "*12", "12*", "x19"},
-		Far:       {"132", "121", "139", "1*3*2", "1x3x9", "11332*", "*132"},
+	for want, paths := range map[policy.Tier][]string{
+		policy.SameAS:    {"11", "1111", "1**1", "1*1x1"},
+		policy.Adjacent:  {"12", "11222", "1*12*2", "1x12x2"},
+		policy.Preferred: {"19", "1199", "11x99", "1*1x9*9"},
+		policy.Unknown:   {"1*2", "11**22", "11x22", "1*9", "1xx9", "1x*9", "*1", "1*", "**", "*12", "12*", "x19"},
+		policy.Far:       {"132", "121", "139", "1*3*2", "1x3x9", "11332*", "*132"},
 	} {
 		for _, path := range paths {
 			if got := judge(path); got != want {

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"rbhorst/overlay/policy"
+
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 )
@@ -22,7 +24,7 @@ const (
 
 // A Distance is what is known of the way to an address.
 type Distance struct {
-	Tier Tier
+	Tier policy.Tier
 	AS   AS
 	Hops int // routers on the way; zero if unknown
 }
@@ -66,11 +68,11 @@ func (m *Meter) Measure(ctx context.Context, own, peer netip.Addr, preferred []A
 		return Distance{Judge(systems[0], hops, systems[1], preferred), systems[1], len(routers)}
 	}
 	if ends := m.database.Lookup([]netip.Addr{own, peer}); slices.Contains(ends, 0) {
-		return Distance{Tier: Unknown, AS: ends[1]}
+		return Distance{Tier: policy.Unknown, AS: ends[1]}
 	}
 	if known, ok := m.paths.Get(peer); !ok || time.Now().After(known.until) {
 		_, _, _ = m.flights.Do(peer.String(), func() (any, error) { // its result is in m.paths
-			m.trace(ctx, peer, func(routers []netip.Addr) bool { return judge(routers).Tier != Unknown })
+			m.trace(ctx, peer, func(routers []netip.Addr) bool { return judge(routers).Tier != policy.Unknown })
 			return nil, nil
 		})
 	}

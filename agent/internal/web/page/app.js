@@ -40,6 +40,7 @@ function show(session) {
 	const asked = location.hash.slice(1) || (session.owner ? 'overview' : 'library');
 	const name = [...tabs, /** @type {const} */ ('certificate')].find((tab) => tab === asked) ?? (session.owner ? 'overview' : 'login');
 	document.title = `${titleOf(name)} · rbhorst`;
+	document.querySelector('#toast')?.replaceChildren();
 	document.querySelectorAll('dialog').forEach((dialog) => dialog.close());
 	fill(nav, tabs.map((tab) => h('a', { href: `#${tab}`, ariaCurrent: tab === name ? 'page' : null }, icon(tab), titleOf(tab), tab === 'guests' && waiting)));
 	fill(account, session.owner ? button('Log out', () => call('DELETE session').then(show), 'plain') : name !== 'login' && h('a', { className: 'button', href: '#login' }, 'Log in'));

@@ -113,7 +113,13 @@ export function dialog(title, ...content) {
  */
 export function careful(label, question, consequence, work) {
 	return button(label, () => {
-		const asking = dialog(question, h('p', '', consequence), form(label, async () => { await work(); asking.close(); }, false));
+		const asking = dialog(question, h('p', '', consequence), form(label, async () => {
+			await work();
+			asking.close();
+			if (document.activeElement === document.body) { // the button has gone
+				document.querySelector('h1')?.focus({ preventScroll: true });
+			}
+		}, false));
 	}, 'danger');
 }
 

@@ -33,8 +33,10 @@ export function fill(element, ...children) {
 	const focused = document.activeElement && element.contains(document.activeElement) && nameOf(document.activeElement);
 	element.replaceChildren(...flat(children));
 	const same = focused && [...element.querySelectorAll('a, button, summary, [tabindex]')].find((control) => nameOf(control) === focused);
-	if (same instanceof HTMLElement) {
-		same.focus({ preventScroll: true });
+	const next = same || (focused && element);
+	if (next instanceof HTMLElement) {
+		next.tabIndex = Number(next.tabIndex); // a container can then take the focus
+		next.focus({ preventScroll: true });
 	}
 }
 

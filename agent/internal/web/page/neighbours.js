@@ -44,13 +44,13 @@ function outside(changed) {
 function member(peer, trustAll, changed) {
 	const act = (/** @type {`${'PUT' | 'DELETE'} peer/${'ban' | 'trust'}?who`} */ route) => () => call(route, { query: peer.id }).then(changed);
 	const name = peer.name || peer.id;
-	return row([name, tag(peer.banned ? 'banned' : peer.online ? 'online' : 'offline', peer.online && !peer.banned), peer.trusted && tag('trusted')], [
+	return row([name, tag(peer.banned ? 'banned' : peer.online ? 'online' : 'offline', peer.online && !peer.banned), peer.nearest && tag('nearest'), peer.trusted && tag('trusted')], [
 		facts(peer.banned, distanceOf(peer), !peer.online && peer.last_seen && `last seen ${moment(peer.last_seen)}`,
 			`received ${size(peer.received_bytes)}`, `sent ${size(peer.sent_bytes)}`, peer.bytes_per_second && speed(peer.bytes_per_second)),
 		h('br', ''), facts(peer.id, peer.address),
 	], peer.banned ? button('Lift the ban', act('DELETE peer/ban?who')) : [
 		peer.online && button('Watched', () => watchedDialog(`What ${name} publishes`, peer.id)),
-		!trustAll && (peer.trusted ? button('Stop trusting', act('DELETE peer/trust?who')) : button('Trust', act('PUT peer/trust?who'))),
+		!trustAll && (peer.trusted ? button('Stop trusting', act('DELETE peer/trust?who')) : careful('Trust', `Trust ${name}?`, `Its bytes then count even when the origin cannot confirm them. Check with its owner that its ID is ${peer.id}.`, act('PUT peer/trust?who'))),
 		careful('Ban', `Ban ${name}?`, 'This router stops all dealings with it, and drops what it has signed.', act('PUT peer/ban?who')),
 	]);
 }
@@ -71,7 +71,7 @@ function inside(own, changed) {
 	const members = live(() => Promise.all([call('GET peers'), call('GET neighbourhood')]), ([peers, now], refresh) => [
 		notices(now.warnings),
 		h('div', 'figures',
-			figure('Online', String(now.members_online), soft(`of ${count(now.members_known, 'member')} that this router has met`)),
+			figure('Online', String(now.members_online), soft(`of ${count(now.members_known, 'member')} that this router has met`, now.members_in_cell > 0 && `; ${now.members_in_cell} in its cell`)),
 			figure('Offered', count(now.titles_offered, 'title'), soft('Only public video and audio')),
 			figure('Uploaded this month', size(now.month_uploaded_bytes), soft(now.capped ? 'The cap allows no more' : now.month_cap_bytes ? `of ${size(now.month_cap_bytes)}` : 'With no cap'))),
 		card('Members', peers.length ? rows(peers.map((peer) => member(peer, own.trust_all, refresh))) : empty('neighbours', 'Nobody else yet', 'Give a neighbour an invite.')),

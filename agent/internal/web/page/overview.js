@@ -59,6 +59,6 @@ export function overview() {
 	};
 	return [heading('Overview'), live(load, ({ status, usage }) => {
 		bars.draw(usage);
-		return [notices(problemsOf(status)), h('div', 'figures', saving(status.traffic), disk(status.cache), missed(usage)), bars, parts(status), soft(`rbhorst ${status.version}`)];
+		return [notices(problemsOf(status)), h('div', 'figures', saving(status.traffic), disk(status.cache), missed(usage)), status.cache.online && bars, parts(status), soft(`rbhorst ${status.version}`)];
 	}, 10)];
 }

@@ -13,6 +13,8 @@ const groups = [
 		['cache.size', 'Size', 'Half the free space', 'As in 100G. A smaller one deletes what does not fit.'],
 		['cache.max_height', 'Best picture to fetch', '1080', 'In lines, or unlimited.'],
 		['intercept.exempt', 'Devices to leave alone', 'None', 'MAC or IP addresses.'],
+		['cache.insertion', 'What a full cache keeps', 'everything', 'everything, interest or random.'],
+		['cache.parent', 'Parent caches', 'None', 'Proxies to ask before the origin, in order.'],
 		['web.library', 'The library needs no login', null, 'It never lists what someone has merely played.'],
 	]],
 	['The night', [
@@ -30,6 +32,7 @@ const groups = [
 		['overlay.name', 'This router’s name', 'Its host name'],
 		['overlay.upload_rate', 'Upload speed', 'Unlimited', 'As in 2Mbit.'],
 		['overlay.upload_cap', 'Upload at most each month', 'Unlimited', 'As in 20G, or 0 for nothing.'],
+		['mesh.enabled', 'Link up by radio', null, 'With members in range, who then learn which public titles you want.'],
 		['overlay.publish_watched', 'Publish what we watch', null, 'Members then see the titles from public posts and sources.'],
 	]],
 	['Guests', [
@@ -53,7 +56,10 @@ function settingsForm(knobs, all) {
 	return form('Save', async (value) => {
 		const changed = bound.map(({ knob: [name, , byDefault], setting }) => ({ setting, value: byDefault === null ? value(name) || '0' : value(name).trim() }))
 			.filter((each) => each.value !== each.setting.value);
-		await (changed.length && call('PATCH settings', { body: changed.map((each) => ({ ...each.setting, value: each.value })) }));
+		await (changed.length && call('PATCH settings', { body: changed.map((each) => ({ ...each.setting, value: each.value })) }).catch((error) => {
+			const wrong = bound.find(({ setting }) => error.message.startsWith(`${setting.option} cannot`));
+			throw wrong ? new Error(error.message.replace(wrong.setting.option, wrong.knob[1])) : error;
+		}));
 		changed.forEach((each) => { each.setting.value = each.value; });
 		toast(changed.length ? 'Saved' : 'Nothing has changed');
 	}, false, h('div', 'fields', bound.map(({ knob: [name, label, byDefault, help], setting }) => field(label,

@@ -3,7 +3,7 @@
 import { call, follow } from './api.js';
 import { button, careful, dialog, field, form, toast } from './controls.js';
 import { fill, h, sentence } from './dom.js';
-import { count, facts, moment } from './format.js';
+import { count, facts, moment, size } from './format.js';
 import { card, empty, live, more, row, rows, tag } from './parts.js';
 
 /**
@@ -44,7 +44,7 @@ export function sources(replan) {
 	const changed = async () => { await list.refresh(); await replan(); await list.refresh(); };
 
 	/** @type {(feed: API.Feed) => HTMLElement} */
-	const source = (feed) => row([feed.title || feed.name, feed.home && tag('timeline'), !feed.enabled && tag('off')], [
+	const source = (feed) => row([feed.title || feed.name, feed.home && tag('timeline'), feed.push_budget_bytes !== undefined && tag(`pushes ${size(feed.push_budget_bytes)}`), !feed.enabled && tag('off')], [
 		facts(feed.url, feed.last_read ? `read ${moment(feed.last_read)}, ${feed.playable} playable` : 'not read yet'),
 		[feed.problem ?? [], feed.warnings ?? []].flat().map((problem) => h('span', 'bad', '\n', sentence(problem))),
 	], (feed.home || /log/i.test(feed.problem ?? '')) && button('Log in', async () => {
@@ -57,7 +57,7 @@ export function sources(replan) {
 	const list = live(() => call('GET feeds'), (feeds) => (feeds.length ? rows(feeds.map(source)) : empty('tonight', 'No sources yet', 'Paste a podcast, a PeerTube channel, or a Mastodon or Bluesky handle below.')));
 
 	const adding = form('Add', async (value, element) => {
-		const body = { address: value('address'), home: value('home') !== '', public: value('public') !== '', newest: Number(value('newest')) };
+		const body = { address: value('address'), home: value('home') !== '', public: value('public') !== '', newest: Number(value('newest')), push_budget: value('push') };
 		await converse((signal, handle) => follow('POST feeds', { body, signal }, handle));
 		element.reset();
 		await changed();
@@ -65,7 +65,8 @@ export function sources(replan) {
 	adding.append(more('Options',
 		field('It is my own account', { name: 'home', type: 'checkbox' }, 'Fetch from its timeline or subscriptions. You may be asked to log in.'),
 		field('Its titles are no secret', { name: 'public', type: 'checkbox' }, 'They may be on the list that neighbours see, if you publish one.'),
-		field('Always fetch the newest', { name: 'newest', type: 'number', min: '1', placeholder: 'Let the router choose' })));
+		field('Always fetch the newest', { name: 'newest', type: 'number', min: '1', placeholder: 'Let the router choose' }),
+		field('Let its provider fill', { name: 'push', placeholder: 'Nothing' }, 'A size, as in 20G. Its titles are spread over the neighbours who subscribe.')));
 
 	const picker = h('input', { type: 'file', hidden: true, onchange: () => importFile().catch(toast) });
 	async function importFile() {

@@ -28,7 +28,7 @@ function showPlan({ titles, starts, ends, fetch_bytes: bytes, problems }) {
 }
 
 /** @type {(status: API.PrefetchStatus) => Children} */
-function showNights({ nights = [], social, overlay, month_bytes: month }) {
+function showNights({ nights = [], social, push, overlay, month_bytes: month }) {
 	if (nights.length === 0) {
 		return [empty('overview', 'No night yet', 'What is fetched and never watched is wasted, so the router fetches less when that happens.')];
 	}
@@ -37,7 +37,7 @@ function showNights({ nights = [], social, overlay, month_bytes: month }) {
 	const each = nights.map((night) => share(day(`${night.date}T12:00`), night)).reverse();
 	return [
 		each.slice(0, 7), each.length > 7 && more('Earlier nights', each.slice(7)),
-		share('All from your sources', social), share('All guessed from neighbours', overlay), soft(`${size(month)} fetched this month.`),
+		share('All from your sources', social), share('All pushed by providers', push), share('All guessed from neighbours', overlay), soft(`${size(month)} fetched this month.`),
 	];
 }
 

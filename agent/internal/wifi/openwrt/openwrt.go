@@ -1,4 +1,4 @@
-// Package openwrt makes the guests' networks as OpenWrt's own tools would: sections in UCI,
+// Package openwrt makes the guests' networks and the mesh as OpenWrt's own tools would: sections in UCI,
 // and a reload that applies the difference. They are safe without the agent, which a
 // firmware upgrade may leave behind: the welcome network leads nowhere, and the friends'
 // has no keys.
@@ -22,6 +22,8 @@ type Router struct {
 	// OnAir returns the devices that are access points and are sending.
 	OnAir    func() []string
 	StateDir string
+	// ForMesh makes it the mesh's, with sections and a trial of its own.
+	ForMesh bool
 
 	unapplied []string // configs that are saved, and not yet reloaded
 }
@@ -45,6 +47,13 @@ func (r *Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, er
 		return nil, err
 	}
 	wanted := sections{"firewall": firewall, "dhcp": dhcpSections(), "network": networkSections(p), "wireless": wireless}
+	if err := r.bringAbout(ctx, present, wanted); err != nil {
+		return nil, err
+	}
+	return points, nil
+}
+
+func (r *Router) bringAbout(ctx context.Context, present map[string]*uci.File, wanted sections) error {
 	order, err := r.differing(ctx, configs(), present, wanted)
 	if err == nil && len(order) > 0 {
 		err = r.beginTrial()
@@ -55,10 +64,7 @@ func (r *Router) Apply(ctx context.Context, p plan.Plan) ([]plan.AccessPoint, er
 	if err == nil {
 		err = r.judgeTrial(ctx)
 	}
-	if err != nil {
-		return nil, err
-	}
-	return points, nil
+	return err
 }
 
 // Remove takes out every section that Apply has added.
@@ -82,14 +88,14 @@ func (r *Router) read(ctx context.Context) (map[string]*uci.File, error) {
 	present := map[string]*uci.File{}
 	for _, config := range configs() {
 		// What an interrupted run of ours has left unsaved would pass for saved.
-		if unsaved, _ := r.Machine.Run(ctx, "uci", "changes", config); unsaved != "" && onlyOurs(unsaved, config) {
+		if unsaved, _ := r.Machine.Run(ctx, "uci", "changes", config); unsaved != "" && r.onlyOurs(unsaved, config) {
 			if err := r.uci(ctx, "revert", config); err != nil {
 				return nil, err
 			}
 		}
 		text, err := r.Machine.Run(ctx, "uci", "export", config)
 		if err != nil {
-			return nil, fmt.Errorf("cannot read /etc/config/%s, which the guests' Wi-Fi needs: %w", config, err)
+			return nil, fmt.Errorf("cannot read /etc/config/%s, which rbhorst's networks need: %w", config, err)
 		}
 		file, mistake := uci.Parse([]byte(text))
 		if mistake != nil {
@@ -100,15 +106,15 @@ func (r *Router) read(ctx context.Context) (map[string]*uci.File, error) {
 	return present, nil
 }
 
-func onlyOurs(changes, config string) bool {
+func (r *Router) onlyOurs(changes, config string) bool {
 	return !slices.ContainsFunc(strings.Split(changes, "\n"), func(line string) bool {
-		return !strings.HasPrefix(strings.TrimLeft(line, "-+"), config+"."+prefix)
+		return !strings.HasPrefix(strings.TrimLeft(line, "-+"), config+"."+r.prefix())
 	})
 }
 
 // differing returns the configs that must change.
 func (r *Router) differing(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) ([]string, error) {
-	order = slices.DeleteFunc(order, func(config string) bool { return describe(ours(present[config])) == describe(wanted[config]) })
+	order = slices.DeleteFunc(order, func(config string) bool { return describe(r.ours(present[config])) == describe(wanted[config]) })
 	affected := order
 	if slices.Contains(order, "network") || slices.Contains(order, "wireless") { // one reload takes in both, saved or not
 		affected = append(slices.Clip(order), "network", "wireless")
@@ -124,7 +130,7 @@ func (r *Router) differing(ctx context.Context, order []string, present map[stri
 func (r *Router) write(ctx context.Context, order []string, present map[string]*uci.File, wanted sections) error {
 	ctx = context.WithoutCancel(ctx) // a section that is saved must also be applied
 	for _, config := range order {
-		if err := r.replace(ctx, config, ours(present[config]), wanted[config]); err != nil {
+		if err := r.replace(ctx, config, r.ours(present[config]), wanted[config]); err != nil {
 			return errors.Join(err, r.uci(ctx, "revert", config))
 		}
 		r.unapplied = append(r.unapplied, config)
@@ -178,9 +184,9 @@ func (r *Router) uci(ctx context.Context, verb, what string) error {
 	return err
 }
 
-func ours(file *uci.File) (found []uci.NewSection) {
+func (r *Router) ours(file *uci.File) (found []uci.NewSection) {
 	for _, s := range file.Sections {
-		if isOurs(s) {
+		if strings.HasPrefix(s.Name, r.prefix()) {
 			section := uci.NewSection{Type: s.Type, Name: s.Name}
 			for _, option := range s.Options {
 				section.Options = append(section.Options, set(option.Name, s.Text(option.Name)))

@@ -11,8 +11,15 @@ import (
 	"rbhorst/agent/internal/wifi/plan"
 )
 
-// prefix begins the name of every section that is ours. No other is ever changed.
-const prefix = "rbhorst_"
+// These begin the names of the guests' sections and of the mesh's. No other is ever changed.
+const prefix, meshPrefix = "rbhorst_", "rbhmesh_"
+
+func (r *Router) prefix() string {
+	if r.ForMesh {
+		return meshPrefix
+	}
+	return prefix
+}
 
 func section(kind, name string, options ...uci.Change) uci.NewSection {
 	return uci.NewSection{Type: kind, Name: prefix + name, Options: options}

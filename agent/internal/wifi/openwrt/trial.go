@@ -17,16 +17,21 @@ import (
 // One network more than a radio can have, or one that its hostapd cannot parse, stops them
 // all. So each change is on trial until the household's own are seen to have survived it.
 const (
-	// trialFile names those. It outlasts the reboot that an owner without Wi-Fi will try.
-	trialFile = "wifi.trial"
-
 	// A reload has taken effect by then, and a radio that had to restart has checked for radar.
 	settleTime  = 10 * time.Second
 	restartTime = 2 * time.Minute
 )
 
+// trialFile names the household's networks. It outlasts the reboot that an owner without Wi-Fi will try.
+func (r *Router) trialFile() string {
+	if r.ForMesh {
+		return "mesh.trial"
+	}
+	return "wifi.trial"
+}
+
 func (r *Router) onTrial() []string {
-	text, _ := os.ReadFile(filepath.Join(r.StateDir, trialFile)) // without it there is none
+	text, _ := os.ReadFile(filepath.Join(r.StateDir, r.trialFile())) // without it there is none
 	return strings.Fields(string(text))
 }
 
@@ -40,7 +45,7 @@ func (r *Router) beginTrial() error {
 		return err
 	}
 	defer dir.Close()
-	return durable.Replace(dir, trialFile, []byte(strings.Join(household, " ")))
+	return durable.Replace(dir, r.trialFile(), []byte(strings.Join(household, " ")))
 }
 
 func (r *Router) judgeTrial(ctx context.Context) error {
@@ -59,12 +64,12 @@ func (r *Router) judgeTrial(ctx context.Context) error {
 			return r.endTrial()
 		}
 	}
-	harm := fmt.Errorf("%w: see 'logread -e hostapd', and leave out the radio that cannot with 'list radio'", plan.ErrHarmful)
+	harm := fmt.Errorf("%w: see 'logread -e hostapd', and name another radio in the section", plan.ErrHarmful)
 	return errors.Join(harm, r.Remove(ctx))
 }
 
 func (r *Router) endTrial() error {
-	if err := os.Remove(filepath.Join(r.StateDir, trialFile)); !errors.Is(err, os.ErrNotExist) {
+	if err := os.Remove(filepath.Join(r.StateDir, r.trialFile())); !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
 	return nil

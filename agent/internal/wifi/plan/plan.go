@@ -1,4 +1,4 @@
-// Package plan describes the guests' two networks, apart from how a router makes them.
+// Package plan describes the guests' two networks and the mesh, apart from how a router makes them.
 package plan
 
 import (
@@ -36,7 +36,7 @@ const (
 
 // ErrHarmful is wrapped by the error for networks that were taken away again, because the
 // household's own did not survive them.
-var ErrHarmful = errors.New("the household's Wi-Fi did not run beside the guests', so those were taken away again")
+var ErrHarmful = errors.New("the household's Wi-Fi did not run beside what rbhorst added, so that was taken away again")
 
 // A Side is one of the two networks.
 type Side string

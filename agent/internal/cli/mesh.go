@@ -1,0 +1,78 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/manage"
+	"rbhorst/agent/internal/wifi/mesh"
+)
+
+func (a *app) meshCommand() *cobra.Command {
+	cmd := a.reporting(&cobra.Command{
+		Use:   "mesh",
+		Short: "Link up by radio with the members that are in range",
+		Long: `Link up by radio with the members that are in range and have done the same. The link
+is encrypted, shares your Wi-Fi's radio and channel, and carries only video between
+the routers. They also plan their nights together, and so learn which public titles
+the others want.
+
+By itself this shows the link.`,
+		Example: "  rbhorst mesh on\n  rbhorst mesh", Args: knownSubcommand,
+		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error { return a.reportMesh(cmd.Context(), s) }),
+	})
+	for _, word := range []string{"on", "off"} {
+		cmd.AddCommand(a.reporting(&cobra.Command{
+			Use: word, Short: "Turn the link " + word, Example: "  rbhorst mesh " + word, Args: cobra.NoArgs,
+			RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error {
+				if err := s.SwitchMesh(cmd.Context(), word == "on"); err != nil {
+					return err
+				}
+				err := a.reportMesh(cmd.Context(), s)
+				if errors.Is(err, manage.ErrNotRunning) && word == "off" {
+					return mesh.RemoveLeftovers(cmd.Context(), machine.This(), s.StateDir)
+				} else if errors.Is(err, manage.ErrNotRunning) {
+					a.warn([]string{"the agent is not running: the link comes up when you start it with " + machine.This().HowToStart()})
+					return nil
+				}
+				return err
+			}),
+		}))
+	}
+	return cmd
+}
+
+// reportMesh waits until the agent has done what it can with its configuration.
+func (a *app) reportMesh(ctx context.Context, s *manage.Editor) error {
+	status, err := awaitStatus(ctx, s.Socket, func(s api.Status) bool { return !s.Mesh.Changing && (s.Mesh.Up == s.Mesh.On || s.Mesh.Problem != "") })
+	switch {
+	case err != nil:
+	case a.json:
+		err = printJSON(a.out, status.Mesh)
+	case status.Mesh.Problem == "":
+		_, err = fmt.Fprintf(a.out, "The mesh is %s.\n", describeMesh(status.Mesh))
+	}
+	if err == nil && status.Mesh.Problem != "" {
+		return errors.New(status.Mesh.Problem)
+	}
+	return err
+}
+
+func describeMesh(s mesh.Status) string {
+	switch {
+	case !s.On:
+		return "off"
+	case !s.Up:
+		return "on, but not on the air"
+	}
+	text := fmt.Sprintf("on channel %d, with %s in range", mesh.Channel(s.Frequency), count(int64(len(s.Routers)), "router"))
+	for _, router := range s.Routers {
+		text += fmt.Sprintf(", %d dBm", router.Signal)
+	}
+	return text
+}

@@ -1,0 +1,45 @@
+package mesh
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/nft"
+)
+
+// Table is the name of the nftables table.
+const Table = "rbhorst_mesh"
+
+// The ICMPv6 messages by which neighbours find each other's MAC.
+const solicitation, advertisement = 135, 136
+
+// keepFence lets in only the overlay, and out only what the router itself sends.
+func keepFence(port uint16) error {
+	table, from := nft.Table(Table), nft.From(network.MeshDevice)
+	accept, drop := nft.Verdict(expr.VerdictAccept), nft.Verdict(expr.VerdictDrop)
+	// It is named after the port, so that its name says whether it is current.
+	arriving := nft.Chain{Name: fmt.Sprint("only_", port), Type: nftables.ChainTypeFilter, Hook: nftables.ChainHookPrerouting, Priority: *nftables.ChainPriorityRaw, Rules: []nft.Rule{
+		slices.Concat(from, nft.ToPort(unix.IPPROTO_UDP, port), accept),
+		slices.Concat(from, nft.Carrying(unix.IPPROTO_ICMPV6, 0, solicitation), accept),
+		slices.Concat(from, nft.Carrying(unix.IPPROTO_ICMPV6, 0, advertisement), accept),
+		slices.Concat(from, drop),
+	}}
+	if rules, err := nft.Connect().GetRules(table, &nftables.Chain{Name: arriving.Name}); err == nil && len(rules) == len(arriving.Rules) {
+		return nil
+	}
+	conn := nft.Replace(table)
+	nft.AddChains(conn, table, arriving, nft.Chain{Name: "forwarding", Type: nftables.ChainTypeFilter, Hook: nftables.ChainHookForward, Rules: []nft.Rule{
+		slices.Concat(from, drop), slices.Concat(nft.To(network.MeshDevice), drop),
+	}})
+	if err := conn.Flush(); err != nil {
+		return fmt.Errorf("nftables refuses the mesh's rules (%w): it needs root, and a kernel with nftables", err)
+	}
+	return nil
+}
+
+func removeFence() error { return nft.Remove(nft.Table(Table)) }

@@ -1,0 +1,213 @@
+// Package mesh links the routers of a neighbourhood that are in radio range, by 802.11s with
+// SAE. The link rides on the household's radio and channel, and carries only the overlay.
+package mesh
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"rbhorst/agent/internal/machine"
+	"rbhorst/agent/internal/wifi"
+	"rbhorst/agent/internal/wifi/openwrt"
+	"rbhorst/agent/internal/wifi/plan"
+)
+
+const (
+	lookEvery  = time.Second
+	retryEvery = 10 * time.Second
+	greetEvery = time.Minute
+	// markerFile, in state_dir, says that there is a link to take away. It is empty, or holds
+	// the hash of a plan that has done harm and is not tried again.
+	markerFile = "mesh.made"
+)
+
+// Config is what the owner chooses.
+type Config struct {
+	On    bool
+	Radio string
+}
+
+// Environment is what a Keeper needs of the world.
+type Environment struct {
+	Machine  machine.Machine
+	StateDir string
+	// Turn is held while the router's networks change, which the guests' do too.
+	Turn *sync.Mutex
+	// Nearby is told where the overlays of the routers in range listen.
+	Nearby func([]netip.AddrPort)
+	Log    *slog.Logger
+}
+
+// Status is the state of the link.
+type Status struct {
+	On        bool   `json:"on"`
+	Up        bool   `json:"up"`
+	Changing  bool   `json:"changing"` // it is too early to say
+	Frequency int    `json:"frequency_mhz,omitempty"`
+	Routers   []Peer `json:"routers"`
+	Problem   string `json:"problem,omitempty"` // with its fix
+}
+
+// A Peer is a router in range.
+type Peer struct {
+	Address netip.AddrPort `json:"address"` // as 'rbhorst peers' shows it
+	Signal  int            `json:"signal_dbm"`
+}
+
+// A router makes the link. Each call takes the whole desired state and may be repeated.
+type router interface {
+	ApplyMesh(context.Context, plan.Mesh) error
+	Remove(context.Context) error
+}
+
+// A Keeper is safe for concurrent use. It does nothing until it is configured.
+type Keeper struct {
+	env     Environment
+	router  router
+	wanted  atomic.Pointer[plan.Mesh] // nil while off
+	changed chan struct{}
+	outcome atomic.Pointer[outcome]
+}
+
+// An outcome is what has come of a plan.
+type outcome struct {
+	plan    *plan.Mesh
+	problem string
+	at      time.Time
+}
+
+// NewKeeper returns a Keeper for this machine.
+func NewKeeper(env Environment) *Keeper {
+	k := &Keeper{env: env, router: &supplicant{}, changed: make(chan struct{}, 1)}
+	if env.Machine.IsOpenWrt() {
+		k.router = &openwrt.Router{Machine: env.Machine, OnAir: wifi.OnAir, StateDir: env.StateDir, ForMesh: true}
+	}
+	k.outcome.Store(&outcome{})
+	return k
+}
+
+// Configure has Run bring up a link, or with nil take it away.
+func (k *Keeper) Configure(m *plan.Mesh) {
+	if old := k.wanted.Load(); old == nil || m == nil || *old != *m {
+		k.wanted.Store(m)
+	}
+	select {
+	case k.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Run keeps the link until ctx ends. On OpenWrt it then stays: a restart must not write the flash.
+func (k *Keeper) Run(ctx context.Context) {
+	var watching sync.WaitGroup
+	watching.Go(func() { k.watch(ctx) })
+	for tick := time.Tick(lookEvery); ctx.Err() == nil; {
+		select {
+		case <-ctx.Done():
+		case <-k.changed:
+			k.round(ctx)
+		case <-tick:
+			// Elsewhere than on OpenWrt it is for us to follow the household's channel.
+			if last := k.outcome.Load(); last.problem != "" && time.Since(last.at) >= retryEvery || last.problem == "" && last.plan != nil && !k.env.Machine.IsOpenWrt() {
+				k.round(ctx)
+			}
+		}
+	}
+	if watching.Wait(); !k.env.Machine.IsOpenWrt() {
+		_ = k.build(context.WithoutCancel(ctx), nil) // what is left has no supplicant, and so no link
+	}
+}
+
+func (k *Keeper) round(ctx context.Context) {
+	next := &outcome{plan: k.wanted.Load()}
+	if err := k.build(ctx, next.plan); err != nil {
+		next.problem = err.Error()
+	}
+	next.at = time.Now()
+	if last := k.outcome.Swap(next); next.problem != "" && next.problem != last.problem {
+		k.env.Log.Warn("the mesh is not as configured", "problem", next.problem)
+	}
+}
+
+func (k *Keeper) build(ctx context.Context, m *plan.Mesh) error {
+	marker := filepath.Join(k.env.StateDir, markerFile)
+	harmful, _ := os.ReadFile(marker) // nil without one
+	if m == nil && harmful == nil {
+		return nil
+	}
+	k.env.Turn.Lock()
+	defer k.env.Turn.Unlock()
+	if m == nil {
+		if err := k.router.Remove(ctx); err != nil {
+			return fmt.Errorf("the mesh could not be taken away: %w", err)
+		}
+		return errors.Join(removeFence(), os.Remove(marker))
+	}
+	hash := fmt.Appendf(nil, "%x", sha256.Sum256(fmt.Append(nil, *m)))
+	if bytes.Equal(harmful, hash) {
+		return fmt.Errorf("%w: change the mesh section, or run 'rbhorst mesh off' and 'rbhorst mesh on' to try again", plan.ErrHarmful)
+	} else if harmful == nil || len(harmful) > 0 {
+		if err := os.WriteFile(marker, nil, 0o600); err != nil {
+			return fmt.Errorf("%w: check that state_dir is writable and not full", err)
+		}
+	}
+	if err := keepFence(m.Port()); err != nil { // before anyone can join
+		return errors.Join(err, k.router.Remove(ctx))
+	}
+	err := k.router.ApplyMesh(ctx, *m)
+	if errors.Is(err, plan.ErrHarmful) {
+		err = errors.Join(err, os.WriteFile(marker, hash, 0o600))
+	}
+	return err
+}
+
+// RemoveLeftovers takes away what an agent that no longer runs has left.
+func RemoveLeftovers(ctx context.Context, m machine.Machine, stateDir string) error {
+	return NewKeeper(Environment{Machine: m, StateDir: stateDir, Turn: new(sync.Mutex)}).build(ctx, nil)
+}
+
+// watch introduces the overlay to each router that comes into range: often at first, for
+// its address takes a moment, and then now and again.
+func (k *Keeper) watch(ctx context.Context) {
+	var known []netip.AddrPort
+	for tick, since := time.Tick(lookEvery), time.Duration(0); ctx.Err() == nil; since += lookEvery {
+		select {
+		case <-ctx.Done():
+		case <-tick:
+		}
+		var addrs []netip.AddrPort
+		for _, peer := range k.Status().Routers {
+			if addrs = append(addrs, peer.Address); !slices.Contains(known, peer.Address) {
+				since = 0
+			}
+		}
+		if known = addrs; since < greetEvery/2 || since%greetEvery == 0 {
+			k.env.Nearby(addrs)
+		}
+	}
+}
+
+// Status asks the radio.
+func (k *Keeper) Status() Status {
+	m, last := k.wanted.Load(), k.outcome.Load()
+	s := Status{On: m != nil, Changing: last.plan != m, Routers: []Peer{}}
+	if !s.Changing {
+		s.Problem = last.problem
+	}
+	if m != nil {
+		s.Frequency, s.Routers = inRange(*m)
+		s.Up = s.Frequency != 0
+	}
+	return s
+}

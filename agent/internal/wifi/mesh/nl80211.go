@@ -1,0 +1,98 @@
+package mesh
+
+import (
+	"context"
+	"errors"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/mdlayher/genetlink"
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/network"
+)
+
+// What follows is what the Wi-Fi library lacks: making an interface, and a scan's raw elements.
+
+func dial() (*genetlink.Conn, genetlink.Family, error) {
+	conn, err := genetlink.Dial(nil)
+	if err != nil {
+		return nil, genetlink.Family{}, err
+	}
+	_ = conn.SetDeadline(time.Now().Add(netlinkTimeout)) // a closed one fails below
+	family, err := conn.GetFamily(unix.NL80211_GENL_NAME)
+	if err != nil {
+		return nil, family, errors.Join(err, conn.Close())
+	}
+	return conn, family, nil
+}
+
+func command(verb uint8, flags netlink.HeaderFlags, describe func(*netlink.AttributeEncoder)) ([]genetlink.Message, error) {
+	conn, family, err := dial()
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	attributes := netlink.NewAttributeEncoder()
+	describe(attributes)
+	data, err := attributes.Encode()
+	if err != nil {
+		return nil, err
+	}
+	return conn.Execute(genetlink.Message{Header: genetlink.Header{Command: verb, Version: family.Version}, Data: data}, family.ID, netlink.Request|flags)
+}
+
+// await starts a scan, and returns at one of its events.
+func await(ctx context.Context, start func() error, events ...uint8) error {
+	conn, family, err := dial()
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	for _, group := range family.Groups {
+		if group.Name == unix.NL80211_MULTICAST_GROUP_SCAN {
+			err = errors.Join(conn.JoinGroup(group.ID), conn.SetDeadline(time.Time{}))
+		}
+	}
+	if err == nil {
+		err = start()
+	}
+	for err == nil {
+		var messages []genetlink.Message
+		if messages, _, err = conn.Receive(); slices.ContainsFunc(messages, func(m genetlink.Message) bool { return slices.Contains(events, m.Header.Command) }) {
+			return nil
+		}
+	}
+	return err
+}
+
+func attribute(data []byte, kind uint16) []byte {
+	all, _ := netlink.UnmarshalAttributes(data) // then it is not there
+	for _, a := range all {
+		if a.Type&^netlink.Nested == kind {
+			return a.Data
+		}
+	}
+	return nil
+}
+
+func addInterface(phy int) error {
+	_, err := command(unix.NL80211_CMD_NEW_INTERFACE, 0, func(e *netlink.AttributeEncoder) {
+		e.Uint32(unix.NL80211_ATTR_WIPHY, uint32(phy))
+		e.String(unix.NL80211_ATTR_IFNAME, network.MeshDevice)
+		e.Uint32(unix.NL80211_ATTR_IFTYPE, unix.NL80211_IFTYPE_MESH_POINT)
+	})
+	return err
+}
+
+func removeInterface() error {
+	link, missing := net.InterfaceByName(network.MeshDevice)
+	var err error
+	if missing == nil {
+		_, err = command(unix.NL80211_CMD_DEL_INTERFACE, netlink.Acknowledge, func(e *netlink.AttributeEncoder) { e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(link.Index)) })
+	}
+	return err
+}

@@ -1,0 +1,136 @@
+package mesh
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	nl80211 "github.com/mdlayher/wifi"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/control"
+	"rbhorst/agent/internal/wifi/plan"
+)
+
+const (
+	sixGHz   = 5925 // MHz, from which a mesh has rules of its own
+	joinTime = 30 * time.Second
+)
+
+// A supplicant makes the link on a router that is not OpenWrt, with a wpa_supplicant of its
+// own. That ends with the agent, and the link with it.
+type supplicant struct {
+	running string // its settings
+	began   time.Time
+	stop    context.CancelFunc
+	ended   chan struct{}
+}
+
+func (s *supplicant) ApplyMesh(ctx context.Context, m plan.Mesh) error {
+	host, err := hostOf(m)
+	if err != nil { // the link must not hold the radio on a channel that the household has left
+		return errors.Join(err, s.Remove(ctx))
+	}
+	wanted := fmt.Sprint(m, host.PHY, host.Frequency)
+	if wanted == s.running {
+		return s.check(ctx, m)
+	}
+	if err := s.Remove(ctx); err != nil {
+		return err
+	}
+	if err := addInterface(host.PHY); err != nil {
+		return fmt.Errorf("the radio of %s cannot be a mesh point (%w): see 'iw list', and name one that can with 'option radio'", host.Name, err)
+	}
+	if err := errors.Join(address(m), s.start(settings(m, host))); err != nil {
+		return errors.Join(err, s.Remove(ctx))
+	}
+	s.running = wanted
+	return nil
+}
+
+func (s *supplicant) check(ctx context.Context, m plan.Mesh) error {
+	select {
+	case <-s.ended:
+	default:
+		if frequency, _ := inRange(m); frequency != 0 || time.Since(s.began) < joinTime {
+			return nil
+		}
+	}
+	return errors.Join(errors.New("wpa_supplicant has not brought the mesh up: see in 'iw list' whether the radio can be an access point "+
+		"and a mesh point at once, and name one that can with 'option radio'"), s.Remove(ctx))
+}
+
+func (s *supplicant) Remove(context.Context) error {
+	if s.stop != nil {
+		s.stop()
+		<-s.ended
+	}
+	*s = supplicant{}
+	return removeInterface()
+}
+
+// hostOf returns the household's access point whose radio and channel the link shares.
+func hostOf(m plan.Mesh) (host *nl80211.Interface, _ error) {
+	devices(func(_ *nl80211.Client, d *nl80211.Interface) {
+		named := m.Radio == "" || m.Radio == d.Name || m.Radio == fmt.Sprint("phy", d.PHY)
+		if d.Type == nl80211.InterfaceTypeAP && d.Frequency != 0 && d.Frequency < sixGHz && named && !plan.IsOurs(d.Name) && (host == nil || d.Frequency < host.Frequency) {
+			host = d
+		}
+	})
+	if host == nil {
+		return nil, errors.New("no radio at 2.4 or 5 GHz has an access point for the mesh to join: bring up the household's own Wi-Fi, and check any 'option radio'")
+	}
+	return host, nil
+}
+
+func address(m plan.Mesh) error {
+	link, err := netlink.LinkByName(network.MeshDevice)
+	if err != nil {
+		return err
+	}
+	err = errors.Join(netlink.LinkSetHardwareAddr(link, m.MAC[:]), netlink.AddrAdd(link, &netlink.Addr{IPNet: network.IPNet(m.Address()), Flags: unix.IFA_F_NODAD}),
+		// wpa_supplicant takes the device down as it starts.
+		os.WriteFile("/proc/sys/net/ipv6/conf/"+network.MeshDevice+"/keep_addr_on_down", []byte("1"), 0))
+	if err != nil {
+		return fmt.Errorf("the mesh cannot have its address (%w): it needs IPv6, which must not be turned off", err)
+	}
+	return nil
+}
+
+// settings keep to 20 MHz, which fits any width of the household's. The two must beacon at one pace.
+func settings(m plan.Mesh, host *nl80211.Interface) string {
+	status, _ := control.Socket(m.Hostapd).Ask("IFNAME=" + host.Name + " STATUS") // or it has hostapd's default
+	return fmt.Sprintf("network={\nssid=%q\nmode=5\nfrequency=%d\nbeacon_int=%s\nkey_mgmt=SAE\nieee80211w=2\nsae_password=%q\nmesh_fwding=0\ndisable_ht40=1\ndisable_vht=1\n}\n",
+		m.ID, host.Frequency, cmp.Or(control.Fields(status)["beacon_int"], "100"), m.Password)
+}
+
+// start passes the settings by a pipe, so that the password is in no file.
+func (s *supplicant) start(settings string) error {
+	ctx, stop := context.WithCancel(context.Background())
+	cmd := exec.CommandContext(ctx, "wpa_supplicant", "-i", network.MeshDevice, "-c", "/proc/self/fd/0")
+	cmd.Stdin, cmd.SysProcAttr = strings.NewReader(settings), &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
+	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGTERM) }, 2*time.Second
+	started, ended := make(chan error), make(chan struct{})
+	go func() {
+		defer close(ended)
+		runtime.LockOSThread() // Pdeathsig follows the thread
+		err := cmd.Start()
+		if started <- err; err == nil {
+			_ = cmd.Wait() // check notices
+		}
+	}()
+	s.began, s.stop, s.ended = time.Now(), stop, ended
+	if err := <-started; err != nil {
+		return fmt.Errorf("the mesh needs wpa_supplicant (%w): install it", err)
+	}
+	return nil
+}
