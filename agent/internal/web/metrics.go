@@ -3,6 +3,7 @@ package web
 import (
 	"fmt"
 	"io"
+	"runtime"
 
 	"github.com/VictoriaMetrics/metrics"
 
@@ -27,6 +28,7 @@ func writeMetrics(w io.Writer, s api.Status) {
 	gauge("uptime_seconds", "How long the agent has run.", s.UptimeSeconds)
 	family("build_info", "gauge", "The agent's version.")(fmt.Sprintf("{version=%q}", s.Version), 1)
 	gauge("problems", "How many things are wrong.", int64(len(s.Problems)))
+	gauge("goroutines", "How many the agent has.", int64(runtime.NumGoroutine()))
 	gauge("connections", "Open connections from devices.", s.Connections)
 
 	delivered := family("delivered_bytes_total", "counter", "Bytes sent to devices, by where they came from.")
