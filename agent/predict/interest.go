@@ -19,6 +19,7 @@ const (
 	ByInterest Insertion = "interest"
 	AtRandom   Insertion = "random"
 
+	// DefaultInsertion saves the most in the neighbourhoods of `sim insertion`.
 	DefaultInsertion = Everything
 )
 

@@ -84,7 +84,10 @@ func Neighbours[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], 
 			kept = append(kept, i)
 		}
 	}
-	sort.SliceStable(kept, func(i, j int) bool { return similarities[kept[j]] < similarities[kept[i]] })
+	sort.Slice(kept, func(i, j int) bool {
+		a, b := similarities[kept[i]], similarities[kept[j]]
+		return a > b || a == b && kept[i] < kept[j]
+	})
 	return kept[:min(len(kept), MaxNeighbours)]
 }
 
