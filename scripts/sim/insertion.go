@@ -12,7 +12,7 @@ import (
 )
 
 func compareInsertion(o options, out io.Writer) error {
-	seeds := o.Int("seeds", 3, "neighbourhoods to average for each workload")
+	seeds := o.Int("seeds", 1, "neighbourhoods to average for each workload; each takes about a minute")
 	if err := o.parse(); err != nil {
 		return err
 	}

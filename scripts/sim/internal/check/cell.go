@@ -36,7 +36,7 @@ func (r *report) cell() {
 		series := plot.Series{Name: scheme.name}
 		for i, room := range rooms {
 			series.Shares = append(series.Shares, over(func(c *cell.Cell) float64 { return scheme.saving(c, room) }))
-			r.reference(scheme.name+", "+chart.Labels[i], none, scheme.references[i], series.Shares[i], 0.02)
+			r.reference(scheme.name+", "+chart.Labels[i], scheme.references[i], series.Shares[i], 0.02)
 		}
 		chart.Series = append(chart.Series, series)
 	}

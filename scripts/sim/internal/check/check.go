@@ -87,8 +87,8 @@ func (r *report) published(claim string, published, measured, tolerance float64)
 	r.require(math.Abs(measured-published) <= tolerance, claim, figures(published), figures(measured), fmt.Sprintf("%g of published", tolerance))
 }
 
-func (r *report) reference(claim, published string, reference, measured, tolerance float64) {
-	r.require(math.Abs(measured-reference) <= tolerance, claim, published, figures(measured), fmt.Sprintf("%g of reference %g", tolerance, reference))
+func (r *report) reference(claim string, reference, measured, tolerance float64) {
+	r.require(math.Abs(measured-reference) <= tolerance, claim, none, figures(measured), fmt.Sprintf("%g of reference %g", tolerance, reference))
 }
 
 func (r *report) between(claim, published string, measured, low, high float64) {

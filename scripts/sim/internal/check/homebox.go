@@ -30,13 +30,17 @@ func (r *report) homeBox() {
 	r.irreproducible("d of the lowest cost", "25", labels[slices.Index(costs, slices.Min(costs))], "any neighbour is nearer than the origin")
 	r.trend("cost, d=5 to 60", none, costs, falling)
 	for i, reference := range []float64{4.63, 4.22, 3.92, 3.69, 3.50, 3.36, 3.15, 3.01, 2.92} {
-		r.reference("cost, d="+labels[i], none, reference, costs[i], 0.15)
+		r.reference("cost, d="+labels[i], reference, costs[i], 0.15)
 	}
-	bySize := parallel.Map(2, func(i int) float64 { return boxes.Run(25, []int{5, 50}[i], requests).HitRatio })
-	r.irreproducible("range of the hit ratio over d, and over s", "d's is wider", figures(slices.Max(ratios)-ratios[0], bySize[1]-bySize[0]), "they are alike")
+	if r.Quick {
+		r.skip("the hit ratio over s", "left out by --quick")
+	} else {
+		bySize := parallel.Map(2, func(i int) float64 { return boxes.Run(25, []int{5, 50}[i], requests).HitRatio })
+		r.irreproducible("range of the hit ratio over d, and over s", "d's is wider", figures(slices.Max(ratios)-ratios[0], bySize[1]-bySize[0]), "they are alike")
+	}
 
 	held := homebox.Push(append(slices.Repeat([]int64{1}, 20), slices.Repeat([]int64{2}, 5)...), 10_000)
-	r.reference("push: copies of a title among 25 subscribers", none, policy.Copies, mean(held)*25, 0.001)
+	r.reference("push: copies of a title among 25 subscribers", policy.Copies, mean(held)*25, 0.001)
 	r.between("push: titles held with twice the budget, as a multiple", none, mean(held[20:])/mean(held[:20]), 1.8, 2.1)
 
 	r.charts = append(r.charts, plot.Chart{

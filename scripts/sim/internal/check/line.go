@@ -72,7 +72,7 @@ func (r *report) lineColumn(world line.World, c lineColumn) []float64 {
 			continue
 		}
 		r.irreproducible(claim, figures(c.published[rule]), figures(ratios[rule]), "held to the reference instead")
-		r.reference(claim, none, c.reference[rule], ratios[rule], ofReference)
+		r.reference(claim, c.reference[rule], ratios[rule], ofReference)
 	}
 	byRadius, bestOther := ratios[social:len(rules)], slices.Max(ratios[:social])
 	r.published(c.name+": interest at the best radius", c.published[social], slices.Max(byRadius), 0.03)

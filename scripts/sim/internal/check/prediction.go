@@ -23,7 +23,7 @@ func (r *report) prediction() {
 	}
 	r.require(views == scoredViews, "views scored", none, strconv.Itoa(views), strconv.Itoa(scoredViews)+", or it is another trace")
 	for i, reference := range []float64{17.74, 18.62, 9.37} {
-		r.reference(scores[i].Method, none, reference, scores[i].Hit, 0.2)
+		r.reference(scores[i].Method, reference, scores[i].Hit, 0.2)
 	}
 	r.atLeast("the agent's default", none, scores[len(scores)-1].Hit, 19)
 }

@@ -55,3 +55,13 @@ func (z Zipf) Draw(random *rand.Rand) int32 {
 	}
 	return z[k].alias
 }
+
+// Chances returns each rank's probability.
+func (z Zipf) Chances() []float64 {
+	chances := make([]float64, len(z))
+	for k, c := range z {
+		chances[k] += float64(c.own) / float64(len(z))
+		chances[c.alias] += (1 - float64(c.own)) / float64(len(z))
+	}
+	return chances
+}

@@ -14,7 +14,7 @@ import (
 // address scan instead, so this is fitted to its figures.
 const FittedSpread = 1.1
 
-// fillTries bounds the draws for each slot, as a disk may be larger than all that is ever watched.
+// fillTries bounds the draws for each slot, as a cache may be larger than all that is ever watched.
 const fillTries = 20
 
 // A Source is where a request is served from.
@@ -65,7 +65,9 @@ type World struct {
 	Tree        bool // routers do not ask each other
 	NoCopy      bool // they do not store what another served
 	MembersOnly bool // they serve no home that has none, as in the product
-	StartFull   bool
+
+	// Steady, if set, stands in for the Disks, and the ISPs' caches start full.
+	Steady *Steady
 
 	WarmUp, Requests int
 }
@@ -78,18 +80,26 @@ type system struct {
 	withRouters, withCaches []int32 // the systems that it asks
 }
 
+// disks are the routers', which are numbered through all the systems.
+type disks interface {
+	serve(router int, title int32) bool
+	// serveFrom asks a system's routers. missed is one of them that lacks the title, or -1.
+	serveFrom(system, title int32, missed int) bool
+	store(router int, system, title int32)
+}
+
 type run struct {
 	*World
 	random  *rand.Rand
 	systems []system
-	routers *routers
+	routers disks
 }
 
 // Run returns where the requests after the warm-up were served from.
 func (w World) Run(seed int) (shares Shares) {
 	r := &run{World: &w, random: draw.Seeded(seed), systems: make([]system, len(w.Topology))}
-	if r.settle(); w.StartFull {
-		r.fill()
+	if r.settle(); w.Steady != nil {
+		r.fillCaches()
 	}
 	for i := -w.WarmUp; i < w.Requests; i++ {
 		if source := r.request(); i >= 0 {
@@ -118,7 +128,11 @@ func (r *run) settle() {
 			s.cache = lru.New(r.Cache, len(r.Popularity))
 		}
 	}
-	r.routers = newRouters(routers, r.Disks, len(r.Popularity))
+	if r.Steady != nil {
+		r.routers = r.Steady.in(r.systems, r.random)
+	} else {
+		r.routers = newRouters(routers, r.Disks, len(r.Popularity), r.random)
+	}
 	for i := range r.systems {
 		if s := &r.systems[i]; s.homes > 0 {
 			s.withRouters = r.Topology.asked(i, func(other int32) bool { return !r.Tree && r.systems[other].routers > 0 })
@@ -127,11 +141,8 @@ func (r *run) settle() {
 	}
 }
 
-func (r *run) fill() {
-	for i, s := range r.systems {
-		for router := range s.routers {
-			r.routers.fill(s.firstRouter+router, int32(i), r.Popularity, r.random)
-		}
+func (r *run) fillCaches() {
+	for _, s := range r.systems {
 		for tries := fillTries * min(r.Cache, len(r.Popularity)); s.cache != nil && !s.cache.Full() && tries > 0; tries-- {
 			s.cache.Store(r.Popularity.Draw(r.random))
 		}
@@ -143,16 +154,18 @@ func (r *run) request() Source {
 	at := int32(sort.Search(len(r.systems), func(i int) bool { return r.systems[i].end > home }))
 	s := &r.systems[at]
 	router := s.end - 1 - home
-	member := router < s.routers
+	member, missed := router < s.routers, -1
 	switch {
 	case member && r.routers.serve(s.firstRouter+router, title):
 		return OwnRouter
-	case !member && r.MembersOnly:
+	case member:
+		missed = s.firstRouter + router
+	case r.MembersOnly:
 		return r.askCaches(at, title)
-	case !member && s.routers > 0:
+	case s.routers > 0:
 		router = r.random.IntN(s.routers)
 	}
-	source, served := r.askRouters(at, title)
+	source, served := r.askRouters(at, title, missed)
 	if !served {
 		source = r.askCaches(at, title)
 	}
@@ -162,12 +175,12 @@ func (r *run) request() Source {
 	return source
 }
 
-func (r *run) askRouters(at, title int32) (_ Source, served bool) {
+func (r *run) askRouters(at, title int32, missed int) (_ Source, served bool) {
 	for _, other := range r.systems[at].withRouters {
-		if r.routers.serveFrom(other, title, r.random) {
-			if other == at {
-				return LocalRouter, true
-			}
+		if other == at && r.routers.serveFrom(other, title, missed) {
+			return LocalRouter, true
+		}
+		if other != at && r.routers.serveFrom(other, title, -1) {
 			return NearbyRouter, true
 		}
 	}

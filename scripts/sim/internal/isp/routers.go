@@ -4,8 +4,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sort"
-
-	"rbhorst/scripts/sim/internal/draw"
 )
 
 // routers are all the homes' LRU caches in one table, indexed by title, so that finding a
@@ -15,6 +13,7 @@ type routers struct {
 	starts  []int32   // of each router's slots, and their end
 	holders [][]group // for each title, by system
 	clock   int32
+	random  *rand.Rand
 }
 
 type slot struct {
@@ -29,8 +28,8 @@ type group struct {
 	slots  []int32
 }
 
-func newRouters(count int, disks []int, titles int) *routers {
-	r := &routers{starts: make([]int32, count+1), holders: make([][]group, titles)}
+func newRouters(count int, disks []int, titles int, random *rand.Rand) *routers {
+	r := &routers{starts: make([]int32, count+1), holders: make([][]group, titles), random: random}
 	for i := range count {
 		r.starts[i+1] = r.starts[i] + int32(min(disks[i%len(disks)], titles))
 	}
@@ -69,13 +68,13 @@ func (r *routers) serve(router int, title int32) bool {
 }
 
 // serveFrom lets a random holder in a system serve, if there is one.
-func (r *routers) serveFrom(system, title int32, random *rand.Rand) bool {
+func (r *routers) serveFrom(system, title int32, _ int) bool {
 	at, found := r.find(title, system)
 	if !found || len(r.holders[title][at].slots) == 0 {
 		return false
 	}
 	copies := r.holders[title][at].slots
-	r.refresh(copies[random.IntN(len(copies))])
+	r.refresh(copies[r.random.IntN(len(copies))])
 	return true
 }
 
@@ -95,26 +94,8 @@ func (r *routers) store(router int, system, title int32) {
 		g.slots[old.place], r.slots[last].place = last, old.place
 		g.slots = g.slots[:len(g.slots)-1]
 	}
-	r.put(oldest, title, r.group(title, system))
-}
-
-func (r *routers) put(at, title int32, g *group) {
-	r.slots[at].title, r.slots[at].place, g.slots = title, int32(len(g.slots)), append(g.slots, at)
-	r.refresh(at)
-}
-
-// fill gives an empty router the last distinct titles that its home asked for, which is what
-// LRU leaves in it. Routers must be filled in order.
-func (r *routers) fill(router int, system int32, popularity draw.Zipf, random *rand.Rand) {
-	first, end := r.starts[router], r.starts[router+1]
-	at := first
-	for tries := fillTries * int(end-first); at < end && tries > 0; tries-- {
-		title := popularity.Draw(random)
-		if g := r.group(title, system); len(g.slots) == 0 || g.slots[len(g.slots)-1] < first {
-			r.put(at, title, g)
-			r.slots[at].used = end - at // the draws go back in time
-			at++
-		}
-	}
-	r.clock = max(r.clock, end-first)
+	g := r.group(title, system)
+	r.slots[oldest] = slot{title: title, place: int32(len(g.slots))}
+	g.slots = append(g.slots, oldest)
+	r.refresh(oldest)
 }

@@ -27,7 +27,8 @@ func Single() Topology { return Topology{nil} }
 func ranked(relations []relation) Topology {
 	customers := map[int]int{}
 	for _, r := range relations {
-		customers[r.from], customers[r.to] = customers[r.from], customers[r.to]
+		customers[r.from] += 0 // so that a system with none is ranked too
+		customers[r.to] += 0
 		if !r.peers {
 			customers[r.from]++
 		}

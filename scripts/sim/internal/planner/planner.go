@@ -19,8 +19,8 @@ const (
 	studentT = 2.262 // for 95% of the means of ten
 
 	maxHomes, maxTitles, maxRequests = 100_000_000, 20_000_000, 100_000_000
-	// maxStored bounds a run's memory to some 2 GB. A title costs more in many systems than in one.
-	maxStored, manySystemsCost = 120_000_000, 5
+	// maxCached bounds the memory of the ISPs' caches to some 1 GB a run.
+	maxCached = 30_000_000
 )
 
 // A Network is what is planned for. Sizes are in gigabytes.
@@ -38,7 +38,7 @@ type Network struct {
 	Titles    int
 	TitleSize float64
 	Exponent  float64
-	Requests  int // counted in each run, after as many again
+	Requests  int // counted in each run
 }
 
 // An Estimate is the traffic at one share of routers.
@@ -81,23 +81,21 @@ func (n Network) world() (isp.World, error) {
 	inTitles := func(size float64) int { return int(min(size/n.TitleSize+1e-9, float64(n.Titles))) }
 	w := isp.World{
 		Topology: n.Topology, Spread: n.Spread, Homes: n.Homes, Cache: inTitles(n.ISPCache),
-		MembersOnly: !n.ServeAll, StartFull: true, WarmUp: n.Requests, Requests: n.Requests,
-	}
-	stored := 0.0
-	for _, size := range n.Disks {
-		w.Disks = append(w.Disks, inTitles(size))
-		stored += float64(inTitles(size)) * float64(n.Homes) * slices.Max(n.Shares) / float64(len(n.Disks))
+		MembersOnly: !n.ServeAll, WarmUp: n.Requests, Requests: n.Requests,
 	}
 	if len(n.Topology) > 1 {
 		w.CacheAbove = n.CacheAbove
-		caches := min(len(n.Topology), n.Homes/(n.CacheAbove+1))
-		stored = manySystemsCost*stored + float64(caches)*float64(w.Cache)
 	}
-	if stored > maxStored {
-		return w, fmt.Errorf("the disks hold %.1f times as many titles as can be simulated; raise --title-gb and lower --titles by that factor, so that a title stands for a bundle, or lower --share",
-			math.Ceil(10*stored/maxStored)/10)
+	if caches := min(len(n.Topology), n.Homes/(w.CacheAbove+1)); float64(caches)*float64(w.Cache) > maxCached {
+		return w, fmt.Errorf("up to %d ISP caches of %d titles are too many to simulate; raise --isp-cache-homes, or lower --isp-cache-gb", caches, w.Cache)
+	}
+	// The ISP's cache starts with popular titles, and must trade them for those that routers miss.
+	w.WarmUp = max(w.WarmUp, 20*w.Cache)
+	for _, size := range n.Disks {
+		w.Disks = append(w.Disks, inTitles(size))
 	}
 	w.Popularity = draw.NewZipf(n.Titles, n.Exponent)
+	w.Steady = isp.NewSteady(w.Popularity, w.Disks)
 	return w, nil
 }
 
@@ -129,7 +127,8 @@ func summarise(runs []isp.Shares, source isp.Source) Traffic {
 		sum += shares[source]
 	}
 	for _, shares := range runs {
-		squares += math.Pow(shares[source]-sum/Runs, 2)
+		deviation := shares[source] - sum/Runs
+		squares += deviation * deviation
 	}
 	return Traffic{source.String(), sum / Runs, studentT * math.Sqrt(squares/(Runs-1)/Runs)}
 }

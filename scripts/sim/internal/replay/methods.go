@@ -1,9 +1,9 @@
 package replay
 
 import (
-	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"rbhorst/agent/predict"
 )
@@ -56,18 +56,18 @@ func (t *Trace) knownBefore(day Day) *knowledge {
 			}
 		}
 	}
-	k.recent, k.decayed = best(recent), best(decayed)
+	k.recent, k.decayed = best(recent, t.titles), best(decayed, t.titles)
 	return k
 }
 
-// best returns the indexes of the positive scores, the highest first. Ties go to the lower index.
-func best(scores []float64) (indexes []int32) {
+// best returns the indexes of at most limit positive scores, the highest first. Ties go to the lower index.
+func best(scores []float64, limit int) (indexes []int32) {
 	for i, score := range scores {
-		if score > 0 {
-			indexes = append(indexes, int32(i))
+		if score > 0 && (len(indexes) < limit || score > scores[indexes[limit-1]]) {
+			at := sort.Search(len(indexes), func(j int) bool { return scores[indexes[j]] < score })
+			indexes = slices.Insert(indexes[:min(len(indexes), limit-1)], at, int32(i))
 		}
 	}
-	slices.SortFunc(indexes, func(a, b int32) int { return cmp.Or(cmp.Compare(scores[b], scores[a]), cmp.Compare(a, b)) })
 	return indexes
 }
 
@@ -99,13 +99,12 @@ func (k *knowledge) inCommon(home int) []float64 {
 // histories, and a title that only one of them has.
 func (k *knowledge) overlay(home, size int) []int32 {
 	common, scores := k.inCommon(home), make([]float64, len(k.viewers))
-	similar := best(common)
-	for _, other := range similar[:min(len(similar), paperNeighbours)] {
+	for _, other := range best(common, paperNeighbours) {
 		for _, v := range k.homes[other] {
 			scores[v.title] += common[other]
 		}
 	}
-	return k.unseen(best(scores), home, size)
+	return k.unseen(best(scores, min(size, len(scores))+len(k.homes[home])), home, size)
 }
 
 // shipped is the agent's predictor. It is spared only the search: it chooses its neighbours
