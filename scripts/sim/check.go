@@ -15,7 +15,7 @@ func checkModels(o options, out io.Writer) (err error) {
 	var inputs check.Inputs
 	o.BoolVar(&inputs.Quick, "quick", false, "the shorter form for CI, which says what it leaves out")
 	caida := o.String("caida", "", "CAIDA's AS-relationship `file` of 2015-01-01")
-	trace := o.String("trace", sampleTrace(), "MovieTweetings' 100K ratings.dat `file`; $RBHORST_SAMPLES may hold it")
+	trace := o.String("trace", "", "MovieTweetings' 100K ratings.dat `file`; without --quick, the default is that in $RBHORST_SAMPLES")
 	plots := o.plots()
 	if err := o.parse(); err != nil {
 		return err
@@ -24,6 +24,9 @@ func checkModels(o options, out io.Writer) (err error) {
 		if inputs.CAIDA, err = isp.ReadCAIDA(*caida); err != nil {
 			return err
 		}
+	}
+	if *trace == "" && !inputs.Quick { // the replay takes as long as all the rest
+		*trace = sampleTrace()
 	}
 	if *trace != "" {
 		if inputs.Trace, err = replay.Read(*trace); err != nil {

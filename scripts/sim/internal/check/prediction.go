@@ -11,7 +11,7 @@ func (r *report) prediction() {
 	const scoredViews = 19_006
 	r.section("5. Next day's views (MovieTweetings 100K, 2013-07-01 to 2013-08-25): percent on a shelf of 10")
 	if r.Trace == nil {
-		r.skip("baselines and the agent's predictor", "give --trace FILE")
+		r.skip("baselines and the agent's predictor", "give --trace FILE; --quick does not look in $RBHORST_SAMPLES")
 		return
 	}
 	from, fromErr := replay.ParseDay("2013-07-01")
