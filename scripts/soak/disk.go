@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+)
+
+// objects are the bytes that each of a cache's objects takes, by its ID.
+type objects map[string]int64
+
+// objects reads the disk itself, not the agent's account of it.
+func (h *home) objects() objects {
+	found := objects{}
+	paths, _ := filepath.Glob(filepath.Join(h.disk(), "cache/objects/*/*")) // the pattern is sound
+	for _, path := range paths {
+		if info, err := os.Lstat(path); err == nil { // or else it has just gone
+			id, _, _ := strings.Cut(info.Name(), ".")
+			found[id] += info.Sys().(*syscall.Stat_t).Blocks * 512
+		}
+	}
+	return found
+}
+
+// goneFrom returns the bytes of those that were evicted. A new version keeps its ID.
+func (o objects) goneFrom(later objects) (bytes int64) {
+	for id, size := range o {
+		if _, kept := later[id]; !kept {
+			bytes += size
+		}
+	}
+	return bytes
+}
+
+func (o objects) bytes() int64 { return o.goneFrom(nil) }
+
+// checkAccount fails unless the disk holds just what the agent says, and within its limit.
+func (h *home) checkAccount(ctx context.Context) error {
+	s, err := h.status(ctx)
+	if err != nil {
+		return err
+	}
+	switch stored := h.objects(); {
+	case !s.Cache.Online || s.Cache.Counting:
+		return fmt.Errorf("the cache has not recovered: %+v", s.Cache)
+	case s.Cache.Bytes != stored.bytes() || s.Cache.Objects != int64(len(stored)):
+		return fmt.Errorf("status counts %d bytes in %d objects, but the disk has %d in %d", s.Cache.Bytes, s.Cache.Objects, stored.bytes(), len(stored))
+	case s.Cache.Bytes > cacheSize:
+		return fmt.Errorf("the cache holds %d bytes, over its size of %d", s.Cache.Bytes, cacheSize)
+	}
+	return nil
+}
+
+// checkEmpty also asks the filesystem, which sees files by any name or none.
+func (h *home) checkEmpty(ctx context.Context) error {
+	const ownFiles = mib // the counters, the viewing log and the library's cards
+	if left := h.objects(); len(left) > 0 {
+		return fmt.Errorf("objects are left after cache rm --all: %v", left)
+	}
+	var disk syscall.Statfs_t
+	if err := syscall.Statfs(h.disk(), &disk); err != nil {
+		return err
+	}
+	if used := (disk.Blocks - disk.Bfree) * uint64(disk.Bsize); used > ownFiles {
+		return fmt.Errorf("%d bytes of the disk are in use after cache rm --all", used)
+	}
+	return h.checkAccount(ctx)
+}
