@@ -95,7 +95,7 @@ func (x *exchange) relay(ctx context.Context, a *answer, err error, old *store.O
 		return x.compose(ctx, old, status{hit: true, detail: "origin-down"}), nil
 	}
 	if err != nil {
-		if why == "stale" && !x.Dialed.IsValid() && !x.fetching {
+		if why == "stale" && (!x.Dialed.IsValid() || old.Entry().MustRevalidate()) && !x.fetching {
 			return gatewayTimeout(status{forwarded: why}), nil // RFC 9111, section 5.2.2.2
 		}
 		return nil, err

@@ -83,6 +83,7 @@ type Reply struct {
 	// CacheStatus is this cache's member of the Cache-Status header (RFC 9211).
 	// It is empty for a guest.
 	CacheStatus string
+	Hit         bool // its body is all on the disk, and follows at once
 
 	viewer  *viewer   // nil without a body from the store
 	passed  *Response // nil unless Kind is Passed

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"rbhorst/cache/internal/byterange"
+	"rbhorst/cache/internal/rules"
 	"rbhorst/cache/internal/store"
 )
 
@@ -66,13 +67,18 @@ func (x *exchange) compose(ctx context.Context, o *store.Object, outcome status)
 func (x *exchange) composeFor(v *viewer, outcome status) *Reply {
 	e := v.object.Entry()
 	span, code := x.span(e)
-	r := &Reply{Kind: Composed, Status: code, Header: maps.Clone(e.Header), Length: e.Length, CacheStatus: outcome.String(), viewer: v}
+	r := &Reply{Kind: Composed, Status: code, Header: maps.Clone(e.Header), Length: e.Length, CacheStatus: outcome.String(), Hit: outcome.hit, viewer: v}
 	v.aim(span)
 	x.learn(v.object)
 
 	age, _ := e.Age(x.cache.now())
 	r.Header.Set("Age", strconv.FormatInt(int64(age/time.Second), 10))
 	maps.Copy(r.Header, x.granted)
+	if code != e.Status {
+		for _, name := range rules.OfOneBody() {
+			delete(r.Header, name)
+		}
+	}
 	switch code {
 	case http.StatusPartialContent:
 		r.Length = span.Len()

@@ -39,7 +39,7 @@ func (e *Entry) Fresh(request http.Header, now time.Time) bool {
 	}
 	argument, acceptsStale := asked.argument("max-stale")
 	tolerance := deltaSeconds(argument)
-	return acceptsStale && e.mayGoStale() && (argument == "" || age-e.Lifetime <= tolerance)
+	return acceptsStale && !e.MustRevalidate() && (argument == "" || age-e.Lifetime <= tolerance)
 }
 
 // StandsIn reports whether e may answer, stale, while the origin is down.
@@ -51,7 +51,7 @@ func (e *Entry) StandsIn(now time.Time) bool {
 	if limit, ok := cacheControl(e.Header).seconds("stale-if-error"); ok && age-e.Lifetime > limit {
 		return false
 	}
-	return e.mayGoStale()
+	return !e.MustRevalidate()
 }
 
 // OriginFailed reports whether a status says that the origin is down, rather
@@ -70,8 +70,9 @@ func OnlyIfCached(request http.Header) bool { return cacheControl(request).has("
 
 func (e *Entry) alwaysAsks() bool { return e.Gated || e.Live || e.Invalid }
 
-func (e *Entry) mayGoStale() bool {
-	return !cacheControl(e.Header).has("no-cache", "must-revalidate", "proxy-revalidate", "s-maxage")
+// MustRevalidate reports whether the origin forbids using e once it is stale.
+func (e *Entry) MustRevalidate() bool {
+	return cacheControl(e.Header).has("no-cache", "must-revalidate", "proxy-revalidate", "s-maxage")
 }
 
 // lifetime is RFC 9111, section 4.2.1.

@@ -35,6 +35,8 @@ func (x Exchange) Describe() (*Entry, byterange.Span, error) {
 			return nil, span, errors.New("the reply does not say which bytes of the file it holds")
 		}
 		e.Status = http.StatusOK
+	} else if part, length, ok := byterange.ParseContentRange(x.Reply.Get("Content-Range")); ok && part != byterange.Whole(length) {
+		return nil, span, errors.New("the reply passes for the whole file, but says that it is a part")
 	}
 	return e.Renewed(x), span, nil
 }
@@ -54,6 +56,8 @@ func (x Exchange) Storable(e *Entry, span byterange.Span) error {
 		return errors.New("the reply answers only this request's conditions")
 	case !cacheableByDefault(x.Status) && !expires && !told.has("public", "max-age", "s-maxage"):
 		return errors.New("the origin gives no lifetime for this status")
+	case told.has("must-understand") && http.StatusText(x.Status) == "":
+		return errors.New("the origin allows only caches that know this status to store it")
 	case trailers:
 		return errors.New("the reply has trailers")
 	case e.Gated && !e.Joinable():
@@ -139,6 +143,14 @@ func (e *Entry) Renewed(x Exchange) *Entry {
 			renewed.Header[name] = values
 		}
 	}
+	for _, name := range OfOneBody() {
+		if e.Header == nil && x.Status != http.StatusPartialContent && x.Reply[name] != nil {
+			renewed.Header[name] = x.Reply[name]
+		}
+	}
+	if x.Reply["Set-Cookie"] != nil { // without, that obsolete header is one like any other
+		delete(renewed.Header, "Set-Cookie2")
+	}
 	renewed.Gated = e.Gated || x.Gates()
 	personal := cacheControl(x.Reply).fieldsNamedBy("no-cache")
 	maps.DeleteFunc(renewed.Header, func(name string, _ []string) bool {
@@ -162,16 +174,22 @@ func EndToEnd(reply http.Header) http.Header {
 	for _, name := range [...]string{
 		"Connection", "Keep-Alive", "Proxy-Connection", "Te", "Transfer-Encoding", "Upgrade",
 		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization",
-		"Content-Length", "Content-Range", "Content-Md5", "Content-Digest",
+		"Content-Length",
 	} {
+		delete(kept, name)
+	}
+	for _, name := range OfOneBody() {
 		delete(kept, name)
 	}
 	return kept
 }
 
+// OfOneBody returns the headers that are true only of the very bytes that they came with.
+func OfOneBody() [3]string { return [...]string{"Content-Range", "Content-Md5", "Content-Digest"} }
+
 func neverReplayed(name string) bool {
 	switch name {
-	case "Set-Cookie", "Set-Cookie2", "Authentication-Info", "Age":
+	case "Set-Cookie", "Authentication-Info", "Age":
 		return true
 	}
 	return false

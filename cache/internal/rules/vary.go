@@ -30,6 +30,9 @@ func (e *Entry) VariantOf(request http.Header) string {
 	for _, name := range slices.Compact(names) {
 		items := listItems(request, name)
 		_, present := request[name]
+		if name == "Accept-Language" { // its tags have no case
+			items = []string{strings.ToLower(strings.Join(items, ","))}
+		}
 		if name == "Accept-Encoding" {
 			items = codings(items)
 			// Players ask for "identity" or for nothing, and mean the same.

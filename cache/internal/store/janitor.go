@@ -43,6 +43,7 @@ func (j *janitor) run(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 		case <-tick.C:
+			j.store.handles.sweep()
 		case <-sp.wake:
 			if sp.crowded(1) && len(j.candidates) == 0 {
 				sleep(ctx, 10*time.Millisecond) // every write wakes a janitor who has nothing to evict

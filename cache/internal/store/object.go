@@ -160,6 +160,7 @@ func (s *Store) unlinkMeta(id ID) {
 }
 
 func (o *Object) deleteData() {
+	o.store.handles.forget(o.gen)
 	for chunk := range o.stamps {
 		o.store.unlink(o.id, o.id.dataPath(o.gen, chunk))
 	}

@@ -12,7 +12,8 @@ import (
 
 // A Section is a run of stored bytes, ready to be sent. It must be closed.
 type Section struct {
-	file   *os.File
+	store  *Store
+	file   *handle
 	offset int64
 	length int64
 }
@@ -28,7 +29,7 @@ func (s Section) WriteTo(w io.Writer) (int64, error) {
 	if _, err := s.file.Seek(s.offset, io.SeekStart); err != nil {
 		return 0, ErrUnreadable
 	}
-	sent, err := io.CopyN(w, s.file, s.length)
+	sent, err := io.CopyN(w, s.file.File, s.length)
 	if err != nil {
 		// sendfile does not say which side failed.
 		if _, readErr := s.file.ReadAt(make([]byte, 1), s.offset+sent); readErr != nil || errors.Is(err, io.EOF) {
@@ -47,33 +48,56 @@ func (s Section) CopyInto(p []byte) (int, error) {
 func (s Section) Reader() *io.SectionReader { return io.NewSectionReader(s.file, s.offset, s.length) }
 
 // Close releases the section's file.
-func (s Section) Close() { _ = s.file.Close() }
+func (s Section) Close() { s.store.handles.put(s.file) }
 
 // Open returns the first stored bytes of want: at least one, and at most the
 // rest of one file. After ErrDamaged, StoredUntil tells what is left.
 func (o *Object) Open(want byterange.Span) (Section, error) {
+	want.End = min(want.End, around(want.Start, chunkSize).End)
+	if h := o.openChunkAgain(want.Start / chunkSize); h != nil {
+		if end := o.trustedUntil(want); end > want.Start {
+			return Section{o.store, h, want.Start % chunkSize, end - want.Start}, nil
+		}
+		o.store.handles.put(h)
+	}
 	return useDisk(o, func() (Section, error) {
 		f, err := o.openChunk(want.Start / chunkSize)
 		if err != nil {
 			return Section{}, err
 		}
-		want.End = min(want.End, around(want.Start, chunkSize).End)
-		end := o.checkedUntil(f, want)
+		end := o.checkedUntil(f.File, want)
 		if end == want.Start {
 			_ = f.Close()
 			return Section{}, ErrDamaged
 		}
-		return Section{f, want.Start % chunkSize, end - want.Start}, nil
+		return Section{o.store, f, want.Start % chunkSize, end - want.Start}, nil
 	}, Section.Close)
 }
 
 // Inspect drops the pieces of want whose files are gone or too short, without
 // reading any.
 func (o *Object) Inspect(want byterange.Span) error {
+	for want.Len() > 0 {
+		h := o.openChunkAgain(want.Start / chunkSize)
+		if h == nil {
+			break
+		}
+		o.store.handles.put(h)
+		want.Start = min(around(want.Start, chunkSize).End, want.End)
+	}
+	if want.Len() <= 0 {
+		return nil
+	}
 	return o.change(func() error {
 		for chunk := range o.stamps {
 			if chunk*chunkSize >= want.End || (chunk+1)*chunkSize <= want.Start {
 				continue
+			}
+			if chunk == want.Start/chunkSize { // it is about to be read
+				if h, err := o.openChunk(chunk); err == nil {
+					o.store.handles.put(h)
+					continue
+				}
 			}
 			info, err := o.store.objects.Stat(o.id.dataPath(o.gen, chunk))
 			if err != nil && !errors.Is(err, os.ErrNotExist) {
@@ -97,7 +121,26 @@ func (o *Object) Check(want byterange.Span) {
 	}
 }
 
-func (o *Object) openChunk(chunk int64) (*os.File, error) {
+// openChunkAgain returns nil unless the file is open already, and as it was.
+func (o *Object) openChunkAgain(chunk int64) *handle {
+	if o.store.Stalled() {
+		return nil
+	}
+	return o.store.handles.take(chunkID{o.gen, chunk})
+}
+
+// trustedUntil is checkedUntil for pieces that need no hashing.
+func (o *Object) trustedUntil(want byterange.Span) int64 {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	end := want.Start
+	for i := o.pieces.search(end); i < len(o.pieces) && o.pieces[i].Start <= end && end < want.End && o.pieces[i].checked; i++ {
+		end = o.pieces[i].End
+	}
+	return min(end, want.End)
+}
+
+func (o *Object) openChunk(chunk int64) (*handle, error) {
 	f, err := o.store.objects.Open(o.id.dataPath(o.gen, chunk))
 	if errors.Is(err, os.ErrNotExist) {
 		o.reconcile(chunk, nil)
@@ -110,7 +153,7 @@ func (o *Object) openChunk(chunk int64) (*os.File, error) {
 		return nil, errors.Join(err, f.Close())
 	}
 	o.reconcile(chunk, info)
-	return f, nil
+	return &handle{File: f, of: chunkID{o.gen, chunk}, size: info.Size(), stamp: info.ModTime().UnixNano()}, nil
 }
 
 // reconcile compares a chunk's file, or nil for none, with how we left it.

@@ -34,7 +34,7 @@ func (o *Object) verify(ctx context.Context, rest time.Duration) (Verdict, error
 				return err
 			}
 			defer f.Close()
-			if i < len(o.pieces) && o.pieces[i].Span == p.Span && o.check(f, i) {
+			if i < len(o.pieces) && o.pieces[i].Span == p.Span && o.check(f.File, i) {
 				v.Checked += p.Len()
 			}
 			return nil

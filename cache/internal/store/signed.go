@@ -105,7 +105,7 @@ func (o *Object) Recheck(span byterange.Span) bool {
 			}
 			defer f.Close()
 			i := o.pieces.search(span.Start)
-			if i == len(o.pieces) || o.pieces[i].Start > span.Start || !o.check(f, i) {
+			if i == len(o.pieces) || o.pieces[i].Start > span.Start || !o.check(f.File, i) {
 				return 0, ErrDamaged
 			}
 			return o.pieces[i].End, nil

@@ -61,6 +61,7 @@ type Store struct {
 	table   table
 	space   space
 	demoted demoted
+	handles handles
 
 	stalls  atomic.Int32 // operations that have outlasted their patience
 	failed  atomic.Bool  // the disk has refused a write for good
@@ -83,7 +84,10 @@ func Open(path string, limits Limits, now func() time.Time) (*Store, error) {
 		return nil, err
 	}
 	s.measureDisk()
-	s.fragile = isFragile(s.dir)
+	var remote bool
+	if s.fragile, remote = kindOf(s.dir); !s.fragile && !remote {
+		s.handles.open = map[chunkID][]*handle{}
+	}
 
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
@@ -127,13 +131,16 @@ func (s *Store) openFolder() (err error) {
 	return err
 }
 
-func isFragile(dir *os.File) bool {
+// kindOf tells whether a folder's filesystem is fragile, and whether it may ask a server even
+// about a file that is open.
+func kindOf(dir *os.File) (fragile, remote bool) {
 	var disk unix.Statfs_t
 	if unix.Fstatfs(int(dir.Fd()), &disk) != nil {
-		return true
+		return true, true
 	}
 	kind := uint32(disk.Type)
-	return kind == unix.MSDOS_SUPER_MAGIC || kind == unix.EXFAT_SUPER_MAGIC || kind == unix.FUSE_SUPER_MAGIC
+	return kind == unix.MSDOS_SUPER_MAGIC || kind == unix.EXFAT_SUPER_MAGIC || kind == unix.FUSE_SUPER_MAGIC,
+		kind == unix.NFS_SUPER_MAGIC || kind == unix.CIFS_SUPER_MAGIC || kind == unix.SMB2_SUPER_MAGIC || kind == unix.V9FS_MAGIC
 }
 
 // Present reports whether the store's path still leads to this store, on a
@@ -156,6 +163,7 @@ func (s *Store) Present() bool {
 func (s *Store) Close() error {
 	s.stop()
 	s.workers.Wait()
+	s.handles.stop()
 	defer s.closeFolder()
 
 	for i := range s.shards {

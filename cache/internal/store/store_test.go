@@ -106,6 +106,7 @@ func TestWithoutAJournalEveryReadIsChecked(t *testing.T) {
 	s := open(t, dir)
 	defer s.Close()
 	s.fragile = true
+	s.handles.stop()
 	o := put(t, s, "a", data)
 	defer o.Release()
 

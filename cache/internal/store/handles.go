@@ -1,0 +1,114 @@
+package store
+
+import (
+	"os"
+	"slices"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// maxHandles is how many data files stay open between viewers, each for a second or two.
+const maxHandles = 256
+
+// A handle is an open data file, and how it was when its pieces were last held against it.
+// One caller has it at a time.
+type handle struct {
+	*os.File
+	of          chunkID
+	size, stamp int64
+	idle        bool // since the last sweep
+}
+
+type chunkID struct {
+	gen   generation
+	chunk int64
+}
+
+// unchanged asks only the kernel's memory, so it cannot hang with the disk.
+func (h *handle) unchanged() bool {
+	var now unix.Stat_t
+	return unix.Fstat(int(h.Fd()), &now) == nil && now.Nlink > 0 && now.Size == h.size && now.Mtim.Nano() == h.stamp
+}
+
+// handles spare a hit the way through the folders, and the goroutine that guards it.
+type handles struct {
+	mu    sync.Mutex
+	open  map[chunkID][]*handle // nil if none are to be kept
+	count int
+}
+
+// take returns a file that nobody has changed, or nil.
+func (hs *handles) take(id chunkID) *handle {
+	hs.mu.Lock()
+	var h *handle
+	if spare := hs.open[id]; len(spare) > 0 {
+		h, hs.open[id] = spare[len(spare)-1], spare[:len(spare)-1]
+		hs.count--
+	}
+	hs.mu.Unlock()
+	if h != nil && !h.unchanged() {
+		_ = h.Close()
+		return nil
+	}
+	return h
+}
+
+func (hs *handles) put(h *handle) {
+	hs.mu.Lock()
+	kept := hs.open != nil && hs.count < maxHandles
+	if kept {
+		h.idle, hs.open[h.of] = false, append(hs.open[h.of], h)
+		hs.count++
+	}
+	hs.mu.Unlock()
+	if !kept {
+		_ = h.Close()
+	}
+}
+
+// sweep closes those that nobody has used since the sweep before.
+func (hs *handles) sweep() {
+	hs.closeWhere(func(h *handle) bool { was := h.idle; h.idle = true; return was })
+}
+
+// forget lets the space of an object's deleted files go at once.
+func (hs *handles) forget(gen generation) {
+	hs.closeWhere(func(h *handle) bool { return h.of.gen == gen })
+}
+
+func (hs *handles) stop() {
+	hs.mu.Lock()
+	open := hs.open
+	hs.open = nil
+	hs.mu.Unlock()
+	for _, spare := range open {
+		closeAll(spare)
+	}
+}
+
+func (hs *handles) closeWhere(goes func(*handle) bool) {
+	var going []*handle
+	hs.mu.Lock()
+	for id, spare := range hs.open {
+		hs.open[id] = slices.DeleteFunc(spare, func(h *handle) bool {
+			if !goes(h) {
+				return false
+			}
+			going = append(going, h)
+			return true
+		})
+		if len(hs.open[id]) == 0 {
+			delete(hs.open, id)
+		}
+	}
+	hs.count -= len(going)
+	hs.mu.Unlock()
+	closeAll(going)
+}
+
+func closeAll(going []*handle) {
+	for _, h := range going {
+		_ = h.Close() // it was only read
+	}
+}
