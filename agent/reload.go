@@ -98,6 +98,7 @@ func (a *agent) interception(c *config.Config) intercept.Config {
 	if friends := plan.Friends.Bridge(); c.WiFi.On && settings.Devices != nil && !slices.Contains(settings.Devices, friends) {
 		settings.Devices = append(slices.Clip(settings.Devices), friends)
 	}
+	settings.Greedy = a.server.Greedy
 	if a.https.On() {
 		settings.EnrolledSources, settings.EnrolledMACs, settings.NoQUIC = c.HTTPS.Sources, c.HTTPS.MACs, a.https.Addresses
 	}

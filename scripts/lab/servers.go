@@ -31,10 +31,11 @@ func StartSquid(n *Node, tools, dir, address, config string) (*Server, error) {
 		return nil, err
 	}
 	// Its name keeps its shared memory apart from another's.
-	return startServer(n, dir, address, filepath.Join(tools, "squid"), "-N", "-d", "1", "-n", "lab"+rand.Text()[:8], "-f", file)
+	return StartServer(n, dir, address, filepath.Join(tools, "squid"), "-N", "-d", "1", "-n", "lab"+rand.Text()[:8], "-f", file)
 }
 
-func startServer(n *Node, dir, address, program string, args ...string) (*Server, error) {
+// StartServer runs a program until it listens on an address. Its log goes into dir.
+func StartServer(n *Node, dir, address, program string, args ...string) (*Server, error) {
 	if _, err := os.Stat(program); err != nil {
 		return nil, fmt.Errorf("%s: %w", filepath.Base(program), ErrNoServer)
 	}
@@ -45,6 +46,7 @@ func startServer(n *Node, dir, address, program string, args ...string) (*Server
 	defer log.Close()
 	s := &Server{exec.CommandContext(context.Background(), program, args...), log.Name()}
 	s.process.Stdout, s.process.Stderr = log, log
+	s.process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if err := n.Start(s.process); err != nil {
 		return nil, err
 	}
@@ -64,8 +66,8 @@ func (s *Server) PID() int { return s.process.Process.Pid }
 // Signal signals it.
 func (s *Server) Signal(signal syscall.Signal) error { return s.process.Process.Signal(signal) }
 
-// Stop ends it at once.
+// Stop ends it and its workers at once.
 func (s *Server) Stop() {
-	_ = s.process.Process.Kill() // it may have ended
+	_ = syscall.Kill(-s.PID(), syscall.SIGKILL) // it may have ended
 	_ = s.process.Wait()
 }

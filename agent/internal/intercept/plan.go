@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/netip"
 	"reflect"
+	"slices"
 	"strconv"
 
 	"rbhorst/agent/internal/network"
@@ -33,6 +34,8 @@ type Config struct {
 	EnrolledMACs    []net.HardwareAddr
 	// NoQUIC returns the addresses that those may not reach by UDP port 443. It may be nil.
 	NoQUIC func() []netip.Addr
+	// Greedy returns the devices that are exempt for now. It may be nil.
+	Greedy func() []netip.Addr
 }
 
 // A lane is one family's traffic from one device.
@@ -55,10 +58,11 @@ type plan struct {
 }
 
 func newPlan(config Config, net network.Snapshot) plan {
+	exempt := slices.Concat(config.ExemptSources, hostsOf(config.Greedy))
 	p := plan{
 		table: "rbhorst", port: config.Port,
 		destinations: nft.Disjoint(append(net.Inside(config.Devices), config.Bypass...)),
-		sources:      nft.Disjoint(config.ExemptSources), macs: config.ExemptMACs,
+		sources:      nft.Disjoint(exempt), macs: config.ExemptMACs,
 		enrolledSources: config.EnrolledSources, enrolledMACs: config.EnrolledMACs,
 	}
 	if config.Port != DefaultPort {
@@ -67,11 +71,7 @@ func newPlan(config Config, net network.Snapshot) plan {
 	for _, device := range config.Devices {
 		p.lanes = append(p.lanes, lane{device, network.IPv4}, lane{device, network.IPv6})
 	}
-	if config.NoQUIC != nil {
-		for _, addr := range config.NoQUIC() {
-			p.noQUIC = append(p.noQUIC, netip.PrefixFrom(addr, addr.BitLen()))
-		}
-	}
+	p.noQUIC = hostsOf(config.NoQUIC)
 	return p
 }
 
@@ -91,4 +91,14 @@ func Obstacle(name string, net network.Snapshot) string {
 		return "the device is a port of " + d.Master + ": list that instead"
 	}
 	return "the device has no address on a network: list the one that has the LAN's"
+}
+
+func hostsOf(addrs func() []netip.Addr) (hosts []netip.Prefix) {
+	if addrs == nil {
+		return nil
+	}
+	for _, addr := range addrs() {
+		hosts = append(hosts, netip.PrefixFrom(addr, addr.BitLen()))
+	}
+	return hosts
 }

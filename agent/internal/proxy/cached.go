@@ -50,7 +50,11 @@ func (c *session) serveFromCache(req *wire.Request, route origin.Route) bool {
 			framing = wire.Framing{Length: reply.Length, Chunked: reply.Length < 0 && req.Minor > 0}
 		}
 		persistent = persistent && !framing.UntilClose()
-		c.send(composeHead(reply, framing, persistent))
+		if head := composeHead(reply, framing, persistent); reply.Hit && framing.Length > 0 {
+			c.send(sendAhead(c.client, head))
+		} else {
+			c.send(head)
+		}
 	}
 	if err := sendBody(c.client, reply, framing); err != nil {
 		c.cutShort(framing)
@@ -126,6 +130,9 @@ func sendBody(w io.Writer, reply *cache.Reply, framing wire.Framing) error {
 
 // send writes to the client. A client that cannot be written to is gone.
 func (c *session) send(p []byte) {
+	if len(p) == 0 {
+		return
+	}
 	if _, err := c.client.Write(p); err != nil {
 		c.abort()
 	}

@@ -44,6 +44,7 @@ type Server struct {
 	Guests func(netip.Addr) bool
 
 	open     atomic.Int64
+	devices  devices
 	sessions sync.WaitGroup
 }
 
@@ -52,8 +53,13 @@ type Server struct {
 func (s *Server) ServeProxy(ctx context.Context, l *net.TCPListener) {
 	s.accept(ctx, l, func(c *session) {
 		from := addrOf(c.client.RemoteAddr()).Addr()
-		if c.local = s.Own(from); c.local || s.Allowed(from) && !s.Guests(from) {
+		c.local = s.Own(from)
+		allowed := c.local || s.Allowed(from) && !s.Guests(from)
+		if allowed && !c.excess {
 			c.serve()
+			return
+		} else if allowed {
+			c.refuse(http.StatusTooManyRequests, "this device has too many connections to the proxy: close some")
 			return
 		}
 		// Clients take an answer that comes before their request for a fault.
@@ -70,7 +76,9 @@ func (s *Server) ServeIntercepted(ctx context.Context, l *net.TCPListener) {
 		to, err := originalDestination(c.client)
 		// A redirect leads to an address of the device that the client came in by.
 		c.guest = s.Guests(addrOf(c.client.LocalAddr()).Addr())
-		if c.dialed = to; err == nil && (to.Port() == 80 || to.Port() == 443) && !s.Own(to.Addr()) {
+		if c.dialed = to; c.excess {
+			c.abort()
+		} else if err == nil && (to.Port() == 80 || to.Port() == 443) && !s.Own(to.Addr()) {
 			c.serve()
 		}
 	})
@@ -132,5 +140,8 @@ func (s *Server) run(ctx context.Context, client *net.TCPConn, handle func(*sess
 		}
 		c.abort()
 	}()
+	from := addrOf(client.RemoteAddr()).Addr()
+	c.excess = s.devices.count(from, 1) > deviceLimit()
+	defer s.devices.count(from, -1)
 	handle(c)
 }

@@ -38,6 +38,7 @@ type session struct {
 	dialed netip.AddrPort // zero unless intercepted
 	local  bool
 	guest  bool
+	excess bool // its device has too many
 	// loggedIn is set once the connection itself is a person's.
 	loggedIn bool
 }

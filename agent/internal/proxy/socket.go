@@ -50,6 +50,16 @@ func control(conn *net.TCPConn, work func(fd int) error) error {
 	return errors.Join(closed, err)
 }
 
+// sendAhead sends what fits of p, to leave in one packet with what follows, and returns the rest.
+func sendAhead(conn *net.TCPConn, p []byte) (rest []byte) {
+	var sent int
+	_ = control(conn, func(fd int) (err error) { // writing the rest fails likewise
+		sent, err = unix.SendmsgN(fd, p, nil, nil, unix.MSG_MORE|unix.MSG_NOSIGNAL)
+		return err
+	})
+	return p[max(sent, 0):]
+}
+
 // reset ends a connection so that the other side cannot take it for a proper end.
 func reset(conn *net.TCPConn) {
 	_ = conn.SetLinger(0)
