@@ -9,7 +9,7 @@ GO := env go
 LINTER := .tools/golangci-lint
 NODE_TOOLS := scripts/js/node_modules/.bin
 
-.PHONY: build run test test-wifi test-32 test-all install packages modules demo screenshot bench lint clean help
+.PHONY: build run test test-wifi test-32 test-all install packages modules demo screenshot conformance soak bench lint clean help
 
 build: ## Build bin/rbhorst (the default)
 	@scripts/deps.sh go
@@ -62,7 +62,15 @@ screenshot: ## Photograph the page for the README, in Chromium
 	@scripts/deps.sh test
 	@$(GO) run ./scripts/screenshot
 
-bench: ## Measure speed, memory and recovery in the lab
+conformance: $(NODE_TOOLS) ## Run the tests of http-cache-tests through the lab
+	@scripts/deps.sh demo
+	$(GO) run ./scripts/conformance
+
+soak: ## Run viewers, neighbours and faults together for ten minutes, or TIME=
+	@scripts/deps.sh test
+	$(GO) run ./scripts/soak $(if $(TIME),-time '$(TIME)')
+
+bench: ## Measure speed, memory and recovery in the lab, beside nginx and Squid
 	@scripts/deps.sh bench
 	@$(GO) run ./scripts/bench
 

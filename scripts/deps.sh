@@ -129,7 +129,11 @@ need_go
 case ${1:-} in
 go) ;;
 demo) need ip:iproute2 ffmpeg:ffmpeg ;;
-bench) need ip:iproute2 nft:nftables ;;
+bench)
+	need ip:iproute2 nft:nftables ffmpeg:ffmpeg wrk:wrk
+	need_server nginx nginx
+	need_server squid squid
+	;;
 lint) need shellcheck:shellcheck node:nodejs npm:npm ;;
 test)
 	need gcc:build-essential ip:iproute2 nft:nftables ffmpeg:ffmpeg curl:curl script:bsdutils setpriv:util-linux \

@@ -1,10 +1,11 @@
 // Bench measures the real binary in the lab; docs/performance.md explains the figures.
-// With the argument "neighbours" or "prefetch" it measures only that.
+// Arguments name the parts to run: hits, misses, alone, prefetch, neighbours, transfer, memory.
 package main
 
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -29,30 +30,45 @@ type bench struct {
 }
 
 func main() {
-	if err := run(context.Background()); err != nil {
+	var c contest
+	flag.IntVar(&c.rounds, "rounds", 9, "how many turns each rival has")
+	flag.DurationVar(&c.round, "round", 3*time.Second, "how long a turn under load is, in whole seconds")
+	objects := flag.Int("objects", manyObjects, "how many the cache holds while memory is measured")
+	flag.Parse()
+	if err := run(context.Background(), c, *objects); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func run(ctx context.Context) error {
+func run(ctx context.Context, c contest, objects int) error {
 	l, err := lab.Enter(lab.Release())
 	if err != nil {
 		return err
 	}
-	if slices.Contains(os.Args[1:], "neighbours") {
-		return neighbours(ctx, l)
+	for _, part := range []struct {
+		name string
+		run  func(context.Context, *lab.Lab) error
+	}{
+		{"hits", c.hits}, {"misses", c.misses}, {"alone", alone}, {"prefetch", prefetching}, {"neighbours", neighbours},
+		{"transfer", func(ctx context.Context, l *lab.Lab) error { return inStreet(ctx, l, c.transfer) }},
+		{"memory", func(ctx context.Context, l *lab.Lab) error {
+			return inStreet(ctx, l, func(ctx context.Context, s *street) error { return everythingOn(ctx, s, objects) })
+		}},
+	} {
+		if flag.NArg() == 0 || slices.Contains(flag.Args(), part.name) {
+			err = errors.Join(err, part.run(ctx, l))
+		}
 	}
-	if slices.Contains(os.Args[1:], "prefetch") {
-		return prefetching(ctx, l)
-	}
+	return err
+}
+
+func alone(ctx context.Context, l *lab.Lab) error {
+	fmt.Println()
 	return errors.Join(
 		inHome(ctx, l, lab.Line{RoundTrip: 50 * time.Millisecond, BitRate: 200e6}, coldDownload),
-		inHome(ctx, l, lab.Line{}, hits),
 		inHome(ctx, l, lab.Line{}, recovery),
 		inHome(ctx, l, lab.Line{}, largeCache),
-		prefetching(ctx, l),
-		neighbours(ctx, l),
 	)
 }
 

@@ -36,22 +36,6 @@ func coldDownload(ctx context.Context, b *bench) error {
 	return nil
 }
 
-func hits(ctx context.Context, b *bench) error {
-	const requests = 20_000
-	b.origin.Handle("/large", lab.File{Size: largeFile})
-	b.origin.Handle("/small", lab.File{Size: 16 << 10})
-	large, largeErr := b.median(func(int) error { _, err := b.get(ctx, "/large"); return err }) // the slowest run is the miss
-	small, err := b.median(func(int) error { return b.getMany(ctx, requests, func(int) string { return "/small" }) })
-	peak, memoryErr := b.agent.Memory("VmHWM")
-	if err = errors.Join(largeErr, err, memoryErr); err != nil {
-		return err
-	}
-	report("a hit of 200 MiB", fmt.Sprintf("%.0f MiB/s", largeFile/mib/large.Seconds()))
-	report("hits of 16 KiB, 8 clients", fmt.Sprintf("%.0f a second", requests/small.Seconds()))
-	report("peak resident memory after these", fmt.Sprintf("%.1f MiB", float64(peak)/mib))
-	return nil
-}
-
 func (b *bench) getMany(ctx context.Context, n int, target func(i int) string) error {
 	var all errgroup.Group
 	for first := range clients {
