@@ -61,7 +61,7 @@ func (n *neighbourhood) renewNearest(ctx context.Context, maxAge time.Duration) 
 		return
 	}
 	unmeasured := slices.DeleteFunc(slices.Clone(members), func(m *member) bool { return limit == 0 || time.Since(n.roster.about(m).measured) < wayLife })
-	eachMember(unmeasured[:min(len(unmeasured), measuredAtOnce)], measuredAtOnce, func(m *member) { n.measure(ctx, m) })
+	eachMember(unmeasured[:min(len(unmeasured), measuredAtOnce)], measuredAtOnce, func(m *member) { _, _ = n.measure(ctx, m) })
 
 	ways := make([]policy.Way, len(members))
 	for i, m := range members {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -70,9 +71,9 @@ func describeMesh(s mesh.Status) string {
 	case !s.Up:
 		return "on, but not on the air"
 	}
-	text := fmt.Sprintf("on channel %d, with %s in range", mesh.Channel(s.Frequency), count(int64(len(s.Routers)), "router"))
+	parts := []string{fmt.Sprintf("on channel %d, with %s in range", mesh.Channel(s.Frequency), count(int64(len(s.Routers)), "router"))}
 	for _, router := range s.Routers {
-		text += fmt.Sprintf(", %d dBm", router.Signal)
+		parts = append(parts, fmt.Sprintf("%d dBm", router.Signal))
 	}
-	return text
+	return strings.Join(parts, ", ")
 }
