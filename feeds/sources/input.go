@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"rbhorst/feeds"
 	"rbhorst/feeds/bluesky"
 	"rbhorst/feeds/facebook"
 	"rbhorst/feeds/internal/tidy"
@@ -56,21 +57,15 @@ func isHost(s string) bool {
 }
 
 func parsePage(text string) (input, error) {
-	location := text
-	switch scheme, rest, _ := strings.Cut(text, ":"); strings.ToLower(scheme) {
-	case "http", "https":
-	case "feed", "pcast", "podcast", "itpc":
-		if location = rest; strings.HasPrefix(rest, "//") {
-			location = withScheme(rest[2:])
-		}
-	default:
+	location, _ := feeds.Unwrap(text)
+	if scheme, _, _ := strings.Cut(strings.ToLower(location), ":"); scheme != "http" && scheme != "https" {
 		host, _, _ := strings.Cut(text, "/")
 		host, _, _ = strings.Cut(host, "?")
 		// A lone word is a slip, and an @ would send what precedes it as a password.
 		if !strings.ContainsAny(host, ".:") || strings.Contains(host, "@") || strings.HasSuffix(host, ":") {
 			return input{}, errUnreadable
 		}
-		location = withScheme(text)
+		location = feeds.WithScheme(text)
 	}
 	page := tidy.Parse(location)
 	if page == nil || strings.ContainsFunc(location, unicode.IsSpace) {
@@ -81,14 +76,6 @@ func parsePage(text string) (input, error) {
 		return input{}, errUnreadable
 	}
 	return input{page: page, bare: text == page.Host}, nil
-}
-
-// withScheme takes an address for HTTPS, unless it names a port other than that one's.
-func withScheme(address string) string {
-	if u, err := url.Parse("https://" + address); err == nil && u.Port() != "" && !strings.HasSuffix(u.Port(), "443") {
-		return "http://" + address
-	}
-	return "https://" + address
 }
 
 func (in input) on(domains ...string) bool {

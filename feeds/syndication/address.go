@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode"
 
+	"rbhorst/feeds"
 	"rbhorst/feeds/syndication/internal/charset"
 )
 
@@ -89,23 +90,9 @@ func startsWithHex(text string) bool {
 // a podcast app. Those do not say whether the server has HTTPS; it is assumed, unless a
 // port says otherwise, so that a private feed's address is not sent in the clear.
 func subscribable(base *url.URL, address string) string {
-	address = strings.TrimSpace(address)
-	scheme, rest, _ := strings.Cut(address, ":")
-	switch strings.ToLower(scheme) {
-	case "feed", "feeds", "itpc", "pcast", "podcast", "podcasts", "rss":
-		rest = strings.TrimPrefix(rest, "//")
-	default:
-		host, _, _ := strings.Cut(address, "/")
-		if base != nil || !strings.HasPrefix(host, "www.") {
-			return resolve(base, address)
-		}
-		rest = address
+	address, _ = feeds.Unwrap(strings.TrimSpace(address))
+	if base == nil && strings.HasPrefix(address, "www.") {
+		address = feeds.WithScheme(address)
 	}
-	if inner := resolve(nil, rest); inner != "" { // feed:https://host/path
-		return inner
-	}
-	if u, err := url.Parse("//" + escape(rest)); err == nil && u.Port() != "" && u.Port() != "443" {
-		return resolve(nil, "http://"+rest)
-	}
-	return resolve(nil, "https://"+rest)
+	return resolve(base, address)
 }

@@ -100,8 +100,9 @@ func oneOf[T ~string](choices ...T) func(string) (T, error) {
 }
 
 func feedAddress(text string) (string, error) {
-	scheme, _, hasScheme := strings.Cut(strings.ToLower(text), "://")
-	known := []string{"http", "https", "feed", "feed:http", "feed:https", "pcast", "podcast", "itpc", "at"}
+	unwrapped, _ := feeds.Unwrap(text)
+	scheme, _, hasScheme := strings.Cut(strings.ToLower(unwrapped), "://")
+	known := []string{"http", "https", "at"}
 	if hasScheme && !strings.Contains(scheme, "/") && !slices.Contains(known, scheme) || strings.HasPrefix(text, "/") ||
 		!strings.ContainsAny(text, ".:") || strings.ContainsFunc(text, unicode.IsControl) {
 		return "", errors.New("write a feed's web address, a channel's or profile's, or a handle, as in 'https://example.org/show.xml'")
