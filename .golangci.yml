@@ -39,6 +39,8 @@ linters:
             - { pkg: rbhorst/agent, desc: imports run from the agent to the overlay }
         product:
           files: ["**/agent/**", "**/cache/**", "**/feeds/**", "**/overlay/**"]
+          list-mode: lax
+          allow: [rbhorst/scripts/bubble] # for their tests
           deny:
             - { pkg: rbhorst/scripts, desc: scripts never run on a router }
             - { pkg: html/template, desc: it adds megabytes to the binary }

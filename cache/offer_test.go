@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/scripts/bubble"
 )
 
 // signerOf returns whose signature r sends with a block of the film.
@@ -25,7 +26,7 @@ func (r *router) signerOf(block int64) (signer cache.Signer, err error) {
 }
 
 func TestSignatureTravels(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		first, second, third := newHolder(t, filmData), newHome(t), newHome(t)
 		second.meet(&link{from: first})
 		second.watch(filmData)
@@ -65,7 +66,7 @@ func TestSendRefuses(t *testing.T) {
 }
 
 func TestReview(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		home, holder := newHome(t), newHolder(t, filmData, cache.Span{End: 3 * mib})
 		home.meet(&link{from: holder})
 		home.watch(filmData)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/scripts/bubble"
 )
 
 // cutOff returns a router whose origin is down, and a neighbour whom it trusts.
@@ -103,7 +104,7 @@ func TestNobodyStandsIn(t *testing.T) {
 }
 
 func TestStandInLendsNoAuthorityToTheDevicesServer(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		home, _ := cutOff(t)
 		home.dnsDown.Store(true)
 		viaStranger := func(header string) {
@@ -125,7 +126,7 @@ func TestStandInLendsNoAuthorityToTheDevicesServer(t *testing.T) {
 }
 
 func TestJoinEndsTheSearchForAStandIn(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		home := newRouter(t, down)
 		home.cache.Join(finder{home, func(ctx context.Context, _ cache.File, _ cache.Version, _ func(cache.Offer)) {
 			home.busy.Add(1)

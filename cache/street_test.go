@@ -13,10 +13,10 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/scripts/bubble"
 )
 
 const (
@@ -90,7 +90,7 @@ func (r *router) load(target string, headers ...string) {
 
 // inBubble runs a subtest in virtual time, and fails if it leaves a goroutine.
 func inBubble(t *testing.T, name string, test func(*testing.T)) {
-	t.Run(name, func(t *testing.T) { synctest.Test(t, test) })
+	t.Run(name, func(t *testing.T) { bubble.Test(t, test) })
 }
 
 func (r *router) leave() {

@@ -4,10 +4,10 @@ import (
 	"context"
 	"fmt"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/scripts/bubble"
 )
 
 func TestNeighboursBringTheBulk(t *testing.T) {
@@ -93,7 +93,7 @@ func TestRangesFromNeighbours(t *testing.T) {
 }
 
 func TestReadAheadIsBounded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		const seek = 1000
 		data := make([]byte, 18*mib)
 		home := newRouter(t, video(data))

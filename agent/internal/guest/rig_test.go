@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"rbhorst/feeds"
+	"rbhorst/scripts/bubble"
 )
 
 const day = 24 * time.Hour
@@ -40,7 +41,7 @@ type rig struct {
 }
 
 func inRig(t *testing.T, test func(*rig)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		r := &rig{t: t, dir: t.TempDir(), config: Defaults()}
 		r.config.Feeds = []string{"toots", "faces"}
 		r.start()

@@ -19,6 +19,7 @@ import (
 	"rbhorst/feeds"
 	"rbhorst/feeds/sources"
 	"rbhorst/overlay"
+	"rbhorst/scripts/bubble"
 )
 
 const (
@@ -62,7 +63,7 @@ type world struct {
 }
 
 func inWorld(t *testing.T, test func(*world)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		folder, err := os.OpenRoot(t.TempDir())
 		if err != nil {
 			t.Fatal(err)

@@ -10,13 +10,13 @@ import (
 	"strings"
 	"testing"
 	"testing/fstest"
-	"testing/synctest"
 
 	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/network"
 	"rbhorst/cache"
+	"rbhorst/scripts/bubble"
 )
 
 // These are as OpenWrt's own block and uci wrote them for a new ext4 disk.
@@ -170,7 +170,7 @@ func TestSetup(t *testing.T) {
 		"it does not intercept": {func(r *router) { r.problem = "no NAT" }, enableMount + "block mount\n" + usual, "the agent runs, but:\n  no NAT"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Test(t, func(t *testing.T) {
 				r := newRouter(t)
 				c.prepare(r)
 				_, err := r.Run(t.Context())

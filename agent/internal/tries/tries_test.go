@@ -3,12 +3,13 @@ package tries
 import (
 	"net/netip"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"rbhorst/scripts/bubble"
 )
 
 func TestTriesAreLimitedForEachDeviceAndForAll(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		var l Limiter
 		addr, own, others := netip.MustParseAddr("192.168.1.1"), 0, 0
 		for l.Allow(addr) == nil {

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"rbhorst/overlay/internal/port"
+	"rbhorst/scripts/bubble"
 )
 
 // A network carries packets in memory. It runs on synctest's clock, so a slow
@@ -33,7 +34,7 @@ type network struct {
 type traffic struct{ packets, bytes int }
 
 func inNetwork(t *testing.T, test func(*testing.T, *network)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		test(t, &network{t: t, listeners: map[netip.AddrPort]func(netip.AddrPort, []byte){}, sentTo: map[netip.AddrPort]int{}})
 	})
 }

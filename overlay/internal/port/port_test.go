@@ -10,12 +10,12 @@ import (
 	"net/netip"
 	"runtime"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/quic-go/quic-go"
 
 	"rbhorst/overlay/internal/keys"
+	"rbhorst/scripts/bubble"
 )
 
 func keyOf(n byte) ed25519.PrivateKey { return ed25519.NewKeyFromSeed([]byte{n, 31: 0}) }
@@ -141,7 +141,7 @@ func TestEachSenderHasARate(t *testing.T) {
 	secret := keys.NewSecret()
 	p, flooder, other := open(t, secret, 1), open(t, secret, 2), open(t, secret, 3)
 	// This clock stands still, and lies ahead of the real one, so no allowance grows.
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC)))
 		for _, want := range []int{packetBurst, packetsPerSecond} {
 			time.Sleep(time.Second)

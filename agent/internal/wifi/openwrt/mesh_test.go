@@ -8,14 +8,14 @@ import (
 	"strings"
 	"testing"
 	"testing/fstest"
-	"testing/synctest"
 
 	"rbhorst/agent/internal/wifi/plan"
 	"rbhorst/overlay"
+	"rbhorst/scripts/bubble"
 )
 
 func TestTheMeshIsAppliedTwiceAndUndoneBesideTheGuests(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		b := newBox(t)
 		router, link := *b.router, plan.MeshOf(overlay.Secret{1}, overlay.ID{2}, 4747)
 		router.ForMesh = true

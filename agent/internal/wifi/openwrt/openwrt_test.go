@@ -11,11 +11,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/wifi/plan"
+	"rbhorst/scripts/bubble"
 )
 
 var update = flag.Bool("update", false, "rewrite the files in testdata")
@@ -119,7 +119,7 @@ func golden(t *testing.T, name, got string) {
 }
 
 func TestAppliedTwiceAndUndone(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		b := newBox(t)
 		before := fmt.Sprint(b.saved)
 		for _, want := range []string{"apply.txt", ""} {
@@ -155,7 +155,7 @@ func TestAppliedTwiceAndUndone(t *testing.T) {
 }
 
 func TestNetworksThatStopTheHouseholdsAreTakenAway(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		b := newBox(t)
 		before := fmt.Sprint(b.saved)
 		b.fragile = true
@@ -187,7 +187,7 @@ func TestWhatCannotWorkChangesNothing(t *testing.T) {
 }
 
 func TestARunThatFailsOrIsKilledIsMadeGoodByTheNext(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		whole := newBox(t)
 		whole.router.Apply(t.Context(), thePlan())
 		for _, call := range whole.calls {
