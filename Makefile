@@ -20,7 +20,7 @@ run: build ## Start the agent; with no configuration it is a proxy and needs no 
 
 test: ## Run the tests with the race detector, the large ones at a tenth of their size
 	@scripts/deps.sh test
-	$(GO) test -race -short -p 1 -count=1 -timeout 25m ./...
+	$(GO) test -race -short -p 1 -parallel 4 -count=1 -timeout 25m ./...
 	$(GO) run ./scripts/sim check --quick
 	node --test scripts/js/view.test.js
 

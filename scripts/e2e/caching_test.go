@@ -293,8 +293,9 @@ func TestStaleCopies(t *testing.T) {
 
 	h.origin.Close()
 	h.get(video).is(f).hit()
-	if r := h.get(strict); r.err == nil {
-		t.Fatalf("got %d with the origin down, want a broken connection", r.status)
+	h.get(strict).has(http.StatusGatewayTimeout)
+	if r := h.get(site + "/unseen.mp4"); r.err == nil {
+		t.Fatalf("got %d with the origin down and no copy, want a broken connection", r.status)
 	}
 
 	check(t, h.Internet.IP("route replace blackhole default\nroute add blackhole "+lab.RouterWAN))

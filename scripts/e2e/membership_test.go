@@ -46,7 +46,8 @@ func TestOneInviteMakesNeighbours(t *testing.T) {
 	c.get(video).is(film)
 	atLeast(t, "bytes from b", c.status().Traffic.FromNeighbours, film.Size/2)
 	equal(t, "c's ID after a restart", c.status().Overlay.ID, id)
-	contains(t, c.rbhorst("peers"), "same link", "online, trusted", "last seen")
+	contains(t, c.rbhorst("peers"), "same link", "online, ", ", trusted", "last seen")
+	equal(t, "b is trusted", c.peer(b).Trusted, true)
 	contains(t, c.rbhorst("status"), "neighbours", "Neighbours")
 	equal(t, "what bytes over the line save", c.status().Traffic.Saved, 0)
 

@@ -39,7 +39,9 @@ func TestRoutersBehindNATsExchangeAVideo(t *testing.T) {
 				atLeast(t, holder.name+"'s uploads", holder.uploaded(), film.Size/2)
 				equal(t, holder.name+" is reachable", holder.status().Overlay.Reachable, false)
 			}
-			equal(t, "what the introducer relayed", introducer.uploaded(), 0)
+			if sent := introducer.uploaded(); sent > 256 { // its own empty index counts
+				t.Fatalf("the introducer relayed %d bytes", sent)
+			}
 			equal(t, "the introducer is reachable", introducer.status().Overlay.Reachable, true)
 			contains(t, homes[0].rbhorst("doctor"), "only when a third introduces them")
 		})

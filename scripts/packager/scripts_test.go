@@ -25,7 +25,7 @@ func TestEveryScriptSuitsARoutersShell(t *testing.T) {
 			return err
 		}))
 	}
-	if len(scripts) != 19 {
+	if len(scripts) != 20 {
 		t.Errorf("found %d scripts: %v", len(scripts), scripts)
 	}
 	run(t, "shellcheck", append([]string{"--shell=dash"}, scripts...)...)
@@ -125,14 +125,14 @@ func TestHooks(t *testing.T) {
 		{ipk + "postinst-pkg", "PKG_UPGRADE=0", "", "advice"},
 		{ipk + "postinst-pkg", "IPKG_INSTROOT=/image PKG_UPGRADE=1", "", ""},
 		{ipk + "prerm", "", "remove", "default_prerm remove"},
-		{ipk + "prerm-pkg", "PKG_UPGRADE=0", "", "guests off"},
+		{ipk + "prerm-pkg", "PKG_UPGRADE=0", "", "guests off mesh off"},
 		{ipk + "prerm-pkg", "PKG_UPGRADE=1", "", ""},
 		{ipk + "postrm", "", "remove", cleanUp},
 		{ipk + "postrm", "", "upgrade", ""},
 		{ipk + "postrm", "IPKG_INSTROOT=/image", "remove", ""},
 		{apk + ".post-install", "", "1.2.3-r1", "add_group_and_user rbhorst default_postinst rbhorst advice"},
 		{apk + ".post-upgrade", "", "1.2.3-r1", "add_group_and_user rbhorst default_postinst rbhorst rbhorst running rbhorst restart"},
-		{apk + ".pre-deinstall", "", "1.2.3-r1", "default_prerm rbhorst guests off"},
+		{apk + ".pre-deinstall", "", "1.2.3-r1", "default_prerm rbhorst guests off mesh off"},
 		{apk + ".post-deinstall", "", "1.2.3-r1", cleanUp},
 	} {
 		same(t, filepath.Base(c.script)+" "+c.env+" "+c.arg, runHook(t, read(t, c.script), c.env, c.arg), c.want)

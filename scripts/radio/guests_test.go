@@ -151,9 +151,7 @@ func (e *evening) friendPlays(t *testing.T) {
 	equal(t, "the viewing log", strings.TrimSpace(e.rbhorst(t, "history", "--json")), "[]")
 	contains(t, get(t, e.Device, film).header.Get("Cache-Status"), "hit")
 	eventually(t, "the household's view is logged", func() bool { return strings.Contains(e.rbhorst(t, "history"), film) })
-	if used := e.guest(t, "@ann@social.test").Used; used < 3*size {
-		t.Errorf("%d bytes are counted for three plays of %d", used, size)
-	}
+	eventually(t, "the next survey counts the three plays", func() bool { return e.guest(t, "@ann@social.test").Used >= 3*size })
 }
 
 func (e *evening) guestsAreApart(t *testing.T) {
