@@ -209,9 +209,8 @@ func (e *evening) friendReturns(t *testing.T) {
 	e.phone.changeMAC(t, "02:00:00:00:77:01")
 	e.phone.join(t, friendsSSID, e.annsKey)
 	e.phone.comesOnline(t)
-	if after := e.guest(t, before.Name); after.ID != before.ID || after.Used <= before.Used {
-		t.Errorf("%+v has become %+v", before, after)
-	}
+	equal(t, "the guest", e.guest(t, before.Name).ID, before.ID)
+	eventually(t, "the count goes on", func() bool { return e.guest(t, before.Name).Used > before.Used })
 
 	e.rbhorst(t, "guest", "set", before.Name, "--devices", "1")
 	daemon(t, e.phone.Node, "ping", "-i", "0.5", lab.VideoAddr) // so that it keeps its place
