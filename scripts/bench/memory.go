@@ -30,7 +30,7 @@ func everythingOn(ctx context.Context, s *street, objects int) error {
 	}
 	filler.device.CloseIdleConnections()
 	config, err := os.ReadFile(home.agent.ConfigFile())
-	config = append(config, "config web\noption listen :8420\nconfig prefetch\noption yield 0\noption rate 2M\nconfig feed show\noption url http://video.test/show.xml\n"...)
+	config = append(config, "config web\noption listen :8420\nconfig prefetch\noption yield 0\noption rate 16mbit\nconfig feed show\noption url http://video.test/show.xml\n"...)
 	if err = errors.Join(err, os.WriteFile(home.agent.ConfigFile(), config, 0o600), home.agent.Signal(syscall.SIGHUP)); err != nil {
 		return err
 	}
