@@ -93,3 +93,24 @@ func TestOnlyTheCellHearsAHomesWishes(t *testing.T) {
 		t.Error("a negative size would give a home room")
 	}
 }
+
+func TestABusyNeighbourKeepsItsSubscriptionsAndItsFilter(t *testing.T) {
+	asker, push := joined(t), Push{URL: "http://video.test/feed.xml", Budget: 1 << 30}
+	other := joined(t, asker).withFilm()
+	eventually(t, "they have met", func() bool { return asker.Status().Online == 1 })
+	config := *asker.n().config.Load()
+	config.Nearest = 1
+	asker.Configure(config)
+	asker.n().renewNearest(t.Context(), 0)
+
+	config.Pushes = []Push{push}
+	other.Configure(config)
+	uploads := other.n().uploads
+	uploads.mu.Lock()
+	uploads.running = maxUploads
+	uploads.mu.Unlock()
+	turns := asker.Turns(t.Context(), push, strings.Split("abcdefghijklmnopqrstuvwxyz0123456789", ""), true)
+	if holders := asker.n().nextDoor(asker.n().keyOf(filmName)); !slices.Contains(turns, 1) || len(holders) != 1 {
+		t.Errorf("the turns are %v, and the film's holders %v", turns, holders)
+	}
+}

@@ -48,7 +48,7 @@ func (f filter) mayHold(key lookup.Key) bool {
 
 // An index is what a router tells its near neighbours of itself.
 type index struct {
-	Filter filter         `json:"filter"`
+	Filter filter         `json:"filter"` // nil if it was too busy to send one
 	Pushes []subscription `json:"pushes,omitempty"`
 }
 
@@ -70,15 +70,22 @@ func (h handler) index(w http.ResponseWriter, r *http.Request) {
 	if !h.asker.limits.indexes.Allow() {
 		w.WriteHeader(http.StatusTooManyRequests)
 		return
-	} else if h.uploads.begin(h.asker) != nil {
+	} else if !h.asker.free && h.uploads.capped() {
 		w.WriteHeader(http.StatusServiceUnavailable)
 		return
 	}
-	defer h.uploads.end(h.asker)
-	own, pushes := index{Filter: newFilter(h.catalog.latestKeys(maxIndexed))}, h.config.Load().Pushes
+	var own index
+	pushes := h.config.Load().Pushes
 	for _, push := range pushes[:min(len(pushes), maxPushes)] {
 		own.Pushes = append(own.Pushes, subscription{h.feedKey(push.URL), push.Budget})
 	}
+	// A busy moment spares the line the filter. It must not pass for the end of a subscription.
+	if h.uploads.begin(h.asker) != nil {
+		writeMessage(w, own)
+		return
+	}
+	defer h.uploads.end(h.asker)
+	own.Filter = newFilter(h.catalog.latestKeys(maxIndexed))
 	text, _ := json.Marshal(own) // it has nothing that could fail
 	w.Header().Set("Content-Type", "application/json")
 	h.uploads.send(r.Context(), h.asker, w, bytes.NewReader(text))

@@ -49,10 +49,16 @@ func (l *ledger) thisMonth() int64 {
 	return l.page().Bytes
 }
 
-func (l *ledger) add(n int64) {
+// spend counts n bytes before they are sent, unless they would pass the limit. Zero is none.
+func (l *ledger) spend(n, limit int64) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.page().Bytes += n
+	page := l.page()
+	if limit > 0 && page.Bytes+n > limit {
+		return false
+	}
+	page.Bytes += n
+	return true
 }
 
 // save writes only after an upload, so that an idle disk can spin down.

@@ -29,7 +29,7 @@ func TestLedger(t *testing.T) {
 			l = &ledger{env: r.env}
 		}
 		r.setClock(step.year, step.month)
-		if l.add(step.add); l.thisMonth() != step.want {
+		if l.spend(step.add, 0); l.thisMonth() != step.want {
 			t.Fatalf("%s: the count is %d, want %d", step.name, l.thisMonth(), step.want)
 		}
 	}

@@ -114,10 +114,13 @@ func (n *neighbourhood) indexOf(ctx context.Context, m *member) (got *index) {
 	if err == nil {
 		_, err = n.ask(ctx, to, indexPath, nil, func(r io.Reader) (err error) { got, err = readIndex(r); return err })
 	}
-	if errors.Is(err, refusal(http.StatusTooManyRequests)) {
-		return n.roster.about(m).index
-	} else if err != nil {
+	switch before := n.roster.about(m).index; {
+	case errors.Is(err, refusal(http.StatusTooManyRequests)):
+		return before
+	case err != nil:
 		return nil
+	case got.Filter == nil && before != nil:
+		got.Filter = before.Filter
 	}
 	return got
 }

@@ -32,10 +32,6 @@ const (
 	// Limited uploads go in small writes, so that they do not come in bursts.
 	fullWrite    = 64 << 10
 	limitedWrite = 8 << 10
-
-	sampleEvery = 250 * time.Millisecond
-	// The line is watched for this long after a neighbour last asked for something.
-	watchFor = time.Minute
 )
 
 var errBusy = errors.New("this router is not uploading just now")
@@ -74,7 +70,7 @@ type uploads struct {
 	askers    []*asker
 	limits    *simplelru.LRU[ID, *limits]
 	running   int
-	departed  int64 // bytes of closed connections that no sample has counted
+	own       int64 // bytes that uploads have put on the line, as far as they are counted
 	governor  pace.Governor
 	lastAsked time.Time
 }
@@ -124,7 +120,7 @@ func (u *uploads) dismiss(a *asker) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.askers = slices.DeleteFunc(u.askers, a.is)
-	u.departed += a.newlySent()
+	u.own += a.newlySent()
 }
 
 func (u *uploads) expel(id ID) {
@@ -186,7 +182,7 @@ func (u *uploads) end(a *asker) {
 func (u *uploads) send(ctx context.Context, a *asker, w http.ResponseWriter, content io.Reader) (sent int64) {
 	buffer, _ := u.buffers.Get().(*[fullWrite]byte)
 	defer u.buffers.Put(buffer)
-	for a.free || !u.capped() {
+	for {
 		p := buffer[:]
 		limited := !a.free && u.limiter.Limit() != rate.Inf
 		if limited {
@@ -194,22 +190,21 @@ func (u *uploads) send(ctx context.Context, a *asker, w http.ResponseWriter, con
 		}
 		n, _ := io.ReadFull(content, p)
 		if n == 0 || limited && u.limiter.WaitN(ctx, n) != nil {
-			break
+			return sent
+		}
+		if !a.free && !u.ledger.spend(int64(n), u.config.Load().UploadCap) {
+			return sent
 		}
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(sendTimeout)) // HTTP/3 supports it
 		n, err := w.Write(p[:n])
 		sent += int64(n)
-		if !a.free {
-			u.ledger.add(int64(n))
-		}
 		if !a.ownLink {
 			u.env.Cache.CountUploaded(int64(n))
 		}
 		if err != nil {
-			break
+			return sent
 		}
 	}
-	return sent
 }
 
 // applyLimit sets the lower of the owner's rate and the governor's. The lock is held.
@@ -224,57 +219,6 @@ func (u *uploads) applyLimit() {
 	}
 	u.limiter.SetLimit(rate.Limit(limit))
 	u.limiter.SetBurst(max(2*limitedWrite, int(min(limit/100, 1<<20)))) // timers are coarser than a fast rate
-}
-
-// govern watches the line for as long as neighbours keep asking.
-func (u *uploads) govern(ctx context.Context) {
-	for u.asked.await(ctx, math.MaxInt64) {
-		bytes, packets := u.env.Network.Sent()
-		u.ownTraffic()
-		for at, watching := time.Now(), true; watching && sleep(ctx, sampleEvery); {
-			nowBytes, nowPackets := u.env.Network.Sent()
-			sample := u.ownTraffic()
-			sample.Took, sample.Bytes, sample.Packets = time.Since(at), nowBytes-bytes, nowPackets-packets
-			at, bytes, packets = time.Now(), nowBytes, nowPackets
-
-			u.mu.Lock()
-			if watching = u.running > 0 || time.Since(u.lastAsked) < watchFor; watching {
-				u.governor.Observe(sample)
-			} else {
-				u.governor = pace.Governor{}
-			}
-			u.applyLimit()
-			u.mu.Unlock()
-		}
-	}
-}
-
-// ownTraffic returns what uploads have put on the line since it was last called.
-func (u *uploads) ownTraffic() (sample pace.Sample) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	sample.Own, u.departed = u.departed, 0
-	var delays []time.Duration
-	for _, a := range u.askers {
-		if sent := a.newlySent(); sent > 0 {
-			if sample.Own += sent; sent >= limitedWrite/4 {
-				stats := a.conn.ConnectionStats()
-				delays = append(delays, stats.SmoothedRTT-stats.MinRTT)
-			}
-		}
-	}
-	if delays != nil {
-		sample.Delay = slices.Min(delays) // a queue on our own line delays them all
-	}
-	return sample
-}
-
-func (a *asker) newlySent() int64 {
-	before := a.counted
-	if a.counted = a.conn.ConnectionStats().BytesSent; a.ownLink {
-		return 0
-	}
-	return int64(a.counted - before)
 }
 
 // load is how busy this router is, from 0 to 1: its processor or its uploads.

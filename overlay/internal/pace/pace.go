@@ -19,6 +19,8 @@ const (
 	// Up to unseen of them need not show as delay yet.
 	queued = 128 << 10
 	unseen = 32 << 10
+	// lag is how long a busy processor may keep them from the line, which a fast upload feels.
+	lag = 5 * time.Millisecond
 	// So much of each packet is not held against anyone. It covers headers, and the
 	// acknowledgements of a download.
 	perPacket = 100
@@ -76,7 +78,7 @@ func (g *Governor) Observe(s Sample) {
 	household := float64(s.Bytes - perPacket*(s.Packets-ownPackets) - ownHeader*ownPackets - s.Own)
 	g.excess = g.excess + household - quiet*s.Took.Seconds()
 	// Credit is for our own queue alone, which shows as delay; a silent household earns none.
-	g.excess = max(g.excess, -min(queued, float64(2*s.Own), unseen+2*speed*s.Delay.Seconds()))
+	g.excess = max(g.excess, -min(queued, float64(2*s.Own), unseen+2*speed*(s.Delay+lag).Seconds()))
 	if g.yielding -= s.Took; g.excess > burst {
 		g.yielding, g.excess = holdOff, burst
 	}

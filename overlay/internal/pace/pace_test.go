@@ -53,7 +53,10 @@ func TestQuietHousehold(t *testing.T) {
 	idle, full := sum(), upload(8*mbit)
 	queuing, draining := full, full
 	queuing.Own, queuing.Delay, draining.Own = full.Own+90<<10, 90*time.Millisecond, full.Own-90<<10
+	early, late := upload(200*mbit), upload(8*mbit)
+	early.Own, late.Own = early.Own+160<<10, late.Own-160<<10
 	for name, samples := range map[string][]Sample{
+		"a late send queue":     {early, late, idle},
 		"idle":                  {idle},
 		"uploads":               {upload(100 * mbit)},
 		"the largest headers":   {uploadIn(100*mbit, 1200, 70)},
