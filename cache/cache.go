@@ -22,7 +22,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -73,7 +72,6 @@ type Cache struct {
 	audience  audience
 	redirects *lru.Cache[store.ID, redirect] // by where they lead
 	vouched   *lru.Cache[voucher, struct{}]
-	buffers   sync.Pool // of *[readSize]byte
 }
 
 // New returns a running cache. It cannot fail: for as long as the disk is
@@ -89,7 +87,6 @@ func New(config Config, env Environment) *Cache {
 	c.audience.init(env.Viewed)
 	c.redirects, _ = lru.New[store.ID, redirect](maxWitnessed) // as below
 	c.vouched, _ = lru.New[voucher, struct{}](maxVouchers)     // fails only for a size below one
-	c.buffers.New = func() any { return new([readSize]byte) }
 	c.disk = watchDisk(&c.config, &c.meter, env)
 	c.now = c.disk.now
 	return c

@@ -14,8 +14,6 @@ import (
 )
 
 const (
-	readSize = 128 << 10
-
 	// A silent origin is hung up on, soon if a new request can resume the file.
 	resumableSilence = 30 * time.Second
 	finalSilence     = 10 * time.Minute

@@ -123,8 +123,8 @@ func (c *Cache) prove(o *store.Object, block Span, key ed25519.PrivateKey) (stor
 	if err != nil {
 		return section, nil, err
 	}
-	buffer, _ := c.buffers.Get().(*[readSize]byte)
-	defer c.buffers.Put(buffer)
+	buffer := o.Borrow()
+	defer o.GiveBack(buffer)
 	p, err := proof.Of(proof.Subject{Version: o.Entry().Version(), Block: block}, section.Reader(), buffer[:])
 	switch {
 	case err != nil:

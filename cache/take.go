@@ -4,10 +4,14 @@ import (
 	"context"
 	"errors"
 	"io"
+	"time"
 
 	"rbhorst/cache/internal/proof"
 	"rbhorst/cache/internal/store"
 )
+
+// gatherFor is about how long a fast neighbour's bytes are gathered for one write.
+const gatherFor = 5 * time.Millisecond
 
 var errSignerUnfit = errors.New("the block's signer does not count for this file")
 
@@ -39,8 +43,8 @@ func (t *taking) run(ctx context.Context) error {
 		return errSignerUnfit
 	}
 
-	buffer, _ := t.cache.buffers.Get().(*[readSize]byte)
-	defer t.cache.buffers.Put(buffer)
+	buffer := t.object.Borrow()
+	defer t.object.GiveBack(buffer)
 	verifier := p.Verifier()
 	if err := t.verifyStored(verifier, p.Signer, buffer[:]); err != nil {
 		return err
@@ -81,11 +85,12 @@ func (t *taking) verifyStored(verifier *proof.Verifier, signer Signer, buffer []
 }
 
 func (t *taking) receive(body io.Reader, verifier *proof.Verifier, signature *store.Signature, buffer []byte) error {
-	rest := t.span
+	rest, began := t.span, time.Now()
 	defer func() { t.object.Seal(rest.Start) }()
 	for held := 0; rest.Len() > 0; {
 		room := buffer[held:min(int64(len(buffer)), rest.Len())]
-		n, err := io.ReadAtLeast(body, room, min(len(room), proof.Step-held))
+		gather := (rest.Start - t.span.Start) * int64(gatherFor) / int64(max(time.Since(began), gatherFor))
+		n, err := io.ReadAtLeast(body, room, min(len(room), max(proof.Step, int(gather))-held))
 		if err != nil {
 			return err
 		}
@@ -101,7 +106,7 @@ func (t *taking) receive(body io.Reader, verifier *proof.Verifier, signature *st
 		if t.world.Standing(signature.Signer) == Banned {
 			return errSignerUnfit
 		}
-		if err := t.object.WriteSigned(steps, rest.Start, signature); err != nil {
+		if err := t.object.WriteSigned(steps, rest.Start, store.Voucher{Signature: signature, Hash: verifier.Hash()}); err != nil {
 			return err
 		}
 		rest.Start += int64(len(steps))

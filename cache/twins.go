@@ -113,9 +113,10 @@ func carryOver(from, to *store.Object) {
 	}
 	// A neighbour's signature holds for one URL only.
 	if oldPath == newPath && from.Signers(byterange.Whole(-1)) == nil && from.Entry().SameVersion(to.Entry()) && (to.Entry().Gated || !from.Entry().Gated) {
-		stored, buffer := &storedReader{object: from}, make([]byte, readSize)
+		stored, buffer := &storedReader{object: from}, to.Borrow()
+		defer to.GiveBack(buffer)
 		for {
-			n, err := stored.Read(buffer)
+			n, err := stored.Read(buffer[:])
 			if err != nil || to.Write(buffer[:n], stored.offset-int64(n)) != nil {
 				break
 			}

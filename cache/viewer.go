@@ -209,8 +209,8 @@ func (v *viewer) sendStored(w io.Writer, until int64) error {
 
 // sendFromFill fails only if w or vet does. If the fill does, a new one takes over.
 func (v *viewer) sendFromFill(w io.Writer) error {
-	buffer, _ := v.cache.buffers.Get().(*[readSize]byte)
-	defer v.cache.buffers.Put(buffer)
+	buffer := v.object.Borrow()
+	defer v.object.GiveBack(buffer)
 
 	f, began := v.fill, time.Now()
 	p, readErr := f.read(v.ctx, buffer[:])

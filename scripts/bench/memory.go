@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"syscall"
 	"time"
@@ -21,7 +22,9 @@ func everythingOn(ctx context.Context, s *street, objects int) error {
 	}
 	home, feed := s.houses[0], &lab.Feed{}
 	s.origin.Handle("/tiny/", lab.File{Size: 100})
-	s.origin.Handle("/films/", lab.SlowForDevices(lab.File{Size: film}, 2*mib))
+	s.origin.HandleFunc("/films/", func(w http.ResponseWriter, r *http.Request) {
+		lab.SlowForDevices(lab.File{Size: film}, 2*mib).ServeHTTP(w, r) // each request has that speed
+	})
 	s.origin.Handle("/show.xml", feed)
 	feed.Publish("Episode", "http://video.test/films/episode.mp4", film)
 	filler := &bench{device: home.Device.Transport()}

@@ -20,30 +20,27 @@ import (
 
 const transferred = 96 * mib
 
-// transfer compares the CPU time of two agents, from one's disk to the other's and on to its
-// device, with that of quic-go alone between the same routers.
+// transfer compares the CPU time of two agents, from one's disk to the other's, with that of
+// quic-go alone between the same routers.
 func (c contest) transfer(ctx context.Context, s *street) error {
 	if err := s.settle(0, 0); err != nil {
 		return err
 	}
-	holder, viewer := s.houses[0], s.houses[1]
+	holder, taker := s.houses[0], s.houses[1]
 	return c.run([]*rival{{name: "quic-go"}, {name: rbhorst}}, heat{"Transfer between neighbours, both ends", "MiB per CPU-second", "quic-go", func(r *rival, round int) (float64, error) {
 		if r.name != rbhorst {
 			before := cpuSeconds(os.Getpid())
-			err := bareTransfer(ctx, holder, viewer)
+			err := bareTransfer(ctx, holder, taker)
 			return transferred / mib / (cpuSeconds(os.Getpid()) - before), err
 		}
 		path := fmt.Sprintf("/%d.mp4", round)
-		_, err := s.publish(ctx, path, transferred, mib, holder)
-		had, statusErr := viewer.status(ctx)
-		if err = errors.Join(err, statusErr); err != nil {
+		if _, err := s.publish(ctx, path, transferred, mib, holder); err != nil {
 			return 0, err
 		}
-		before := cpuSeconds(holder.agent.PID(), viewer.agent.PID())
-		_, err = viewer.view(ctx, path, transferred, nil)
-		spent := cpuSeconds(holder.agent.PID(), viewer.agent.PID()) - before
-		has, statusErr := viewer.status(ctx)
-		return float64(has.Traffic.FromNeighbours-had.Traffic.FromNeighbours) / mib / spent, errors.Join(err, statusErr)
+		had, before := s.origin.Sent(), cpuSeconds(holder.agent.PID(), taker.agent.PID())
+		_, err := taker.agent.Run(ctx, "fetch", "http://video.test"+path)
+		spent := cpuSeconds(holder.agent.PID(), taker.agent.PID()) - before
+		return float64(transferred-(s.origin.Sent()-had)) / mib / spent, err
 	}})
 }
 

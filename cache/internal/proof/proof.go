@@ -114,6 +114,9 @@ func (v *Verifier) Clone() *Verifier {
 	return &Verifier{h, v.hashes}
 }
 
+// Hash returns a copy of the hash of the block so far.
+func (v *Verifier) Hash() hash.Hash { return v.Clone().hash }
+
 // Verify takes the block's next bytes: whole steps, or all that are left.
 func (v *Verifier) Verify(p []byte) error {
 	var sum [sha256.Size]byte

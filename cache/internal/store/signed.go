@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"errors"
+	"hash"
 	"slices"
 
 	"rbhorst/cache/internal/byterange"
@@ -20,6 +21,14 @@ type Signer [32]byte
 type Signature struct {
 	Signer Signer
 	Value  [64]byte
+}
+
+// A Voucher is what is known of a neighbour's bytes once they are verified.
+type Voucher struct {
+	Signature *Signature // covers them, and what their block holds before them
+	// Hash, if set, has taken in the block up to their end. The store keeps it, rather than
+	// hash them again.
+	Hash hash.Hash
 }
 
 // ID returns the object's name.

@@ -67,7 +67,7 @@ type Store struct {
 	failed  atomic.Bool  // the disk has refused a write for good
 	closed  atomic.Bool
 	damaged atomic.Int64 // bytes dropped because they were not as written
-	copies  sync.Pool    // of *[]byte
+	buffers sync.Pool    // of *Buffer
 
 	stop    context.CancelFunc
 	workers sync.WaitGroup

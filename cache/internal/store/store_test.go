@@ -158,3 +158,19 @@ func TestOneStorePerFolder(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAnOverdueWriteKeepsItsBuffer(t *testing.T) {
+	s := open(t, t.TempDir())
+	defer s.Close()
+	o, err := s.Put(IDOf("late"), &rules.Entry{Status: http.StatusOK, Length: 1000}, func(*rules.Entry) bool { return false })
+	must(t, err)
+	defer o.Release()
+	disk := &s.shards[o.id.shard()]
+	disk.Lock()
+	defer disk.Unlock()
+	buffer := o.Borrow()
+	err = o.Write(buffer[:1000], 0)
+	if o.GiveBack(buffer); !errors.Is(err, ErrStalled) || o.Borrow() == buffer {
+		t.Errorf("after %v, the buffer is lent again", err)
+	}
+}

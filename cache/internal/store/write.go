@@ -20,29 +20,38 @@ var (
 	errMisplaced  = errors.New("a cache file has the wrong size after a write: another program changed it, or the filesystem's driver is faulty")
 )
 
+// A Buffer holds bytes on their way to or from the disk.
+type Buffer [128 << 10]byte
+
+// Borrow returns a buffer, which the caller must GiveBack.
+func (o *Object) Borrow() *Buffer {
+	if b, ok := o.store.buffers.Get().(*Buffer); ok {
+		return b
+	}
+	return new(Buffer)
+}
+
+// GiveBack lets another caller have the buffer, unless an overdue write may still be reading it.
+func (o *Object) GiveBack(b *Buffer) {
+	if !o.store.Stalled() {
+		o.store.buffers.Put(b)
+	}
+}
+
 // Write stores p at offset, skipping what is there already. The bytes can be
 // read at once; they outlast a restart when their block is full or sealed.
-func (o *Object) Write(p []byte, offset int64) error { return o.WriteSigned(p, offset, nil) }
+// After ErrStalled the write may go on, so p must never be changed again.
+func (o *Object) Write(p []byte, offset int64) error { return o.WriteSigned(p, offset, Voucher{}) }
 
-// WriteSigned is Write for a neighbour's bytes. The signature must vouch for them,
-// and for what their block holds before them.
-func (o *Object) WriteSigned(p []byte, offset int64, signature *Signature) error {
-	s := o.store
-	if !s.space.awaitRoom(int64(len(p))) {
+// WriteSigned is Write for a neighbour's bytes, which lie in one block.
+func (o *Object) WriteSigned(p []byte, offset int64, voucher Voucher) error {
+	if !o.store.space.awaitRoom(int64(len(p))) {
 		return ErrFull
 	}
-	// A stalled write outlives this call, when the caller reuses p.
-	own, _ := s.copies.Get().(*[]byte)
-	if own == nil {
-		own = new([]byte)
-	}
-	*own = append((*own)[:0], p...)
-
 	return o.change(func() error {
-		defer s.copies.Put(own)
-		for rest, at := *own, offset; len(rest) > 0; {
+		for rest, at := p, offset; len(rest) > 0; {
 			n := min(int64(len(rest)), around(at, BlockSize).End-at)
-			if err := o.writeInBlock(rest[:n], at, signature); err != nil {
+			if err := o.writeInBlock(rest[:n], at, voucher); err != nil {
 				return err
 			}
 			rest, at = rest[n:], at+n
@@ -56,10 +65,10 @@ func (o *Object) Seal(offset int64) {
 	_ = o.change(func() error { return o.sealAt(offset) }) // unsealed bytes are only fetched again
 }
 
-func (o *Object) writeInBlock(p []byte, offset int64, signature *Signature) error {
+func (o *Object) writeInBlock(p []byte, offset int64, voucher Voucher) error {
 	span := byterange.Span{Start: offset, End: offset + int64(len(p))}
-	if signature != nil {
-		if err := o.agrees(p, span, signature.Signer); err != nil {
+	if voucher.Signature != nil {
+		if err := o.agrees(p, span, voucher.Signature.Signer); err != nil {
 			return err
 		}
 	}
@@ -75,12 +84,12 @@ func (o *Object) writeInBlock(p []byte, offset int64, signature *Signature) erro
 	info, err := f.Stat()
 	if err == nil {
 		o.reconcile(chunk, info)
-		err = o.fillGaps(f, info, p, span, signature)
+		err = o.fillGaps(f, info, p, span, voucher)
 	}
 	return errors.Join(err, o.store.noteWrite(f.Close()))
 }
 
-func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange.Span, signature *Signature) error {
+func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange.Span, voucher Voucher) error {
 	for at := o.pieces.runEnd(span); at < span.End; at = o.pieces.runEnd(byterange.Span{Start: at, End: span.End}) {
 		gap := byterange.Span{Start: at, End: span.End}
 		next := o.pieces.search(at)
@@ -88,7 +97,7 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 			gap.End = min(gap.End, o.pieces[next].Start)
 		}
 		grows := next > 0 && o.pieces[next-1].growing != nil && o.pieces[next-1].End == at && at%BlockSize != 0
-		if grows && o.pieces[next-1].signature != signature {
+		if grows && o.pieces[next-1].signature != voucher.Signature {
 			grows = false
 			if err := o.sealAt(at); err != nil {
 				return err
@@ -110,7 +119,11 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 		if err != nil {
 			return err
 		}
-		if err := o.addBytes(gap, data, next, grows, signature); err != nil {
+		ofGap := voucher
+		if gap.End < span.End {
+			ofGap.Hash = nil
+		}
+		if err := o.addBytes(gap, data, next, grows, ofGap); err != nil {
 			return err
 		}
 	}
@@ -119,16 +132,20 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 
 // addBytes makes written bytes part of the piece before index next, if that
 // one grows, or else of a new piece.
-func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool, signature *Signature) error {
+func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool, voucher Voucher) error {
 	i := next - 1
 	o.editPieces(func() {
 		if !grows {
 			i = next
-			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true, signature: signature})
+			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true, signature: voucher.Signature})
 		}
 		o.pieces[i].End = gap.End
 	})
-	o.pieces[i].growing.Write(data)
+	if voucher.Hash != nil && o.pieces[i].Start%BlockSize == 0 {
+		o.editPieces(func() { o.pieces[i].growing = voucher.Hash })
+	} else {
+		o.pieces[i].growing.Write(data)
+	}
 
 	meetsNext := i+1 < len(o.pieces) && o.pieces[i+1].Start == gap.End
 	if meetsNext || gap.End%BlockSize == 0 || gap.End == o.Entry().Length {
