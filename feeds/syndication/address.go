@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
 	"rbhorst/feeds/syndication/internal/charset"
 )
 
@@ -14,16 +15,12 @@ const maxURL = 4096
 
 // webBase returns a feed's address without its login, which relative addresses would inherit.
 func webBase(base *url.URL) *url.URL {
-	if base == nil || !isWeb(base) {
+	if base == nil || !tidy.IsWeb(base) {
 		return nil
 	}
 	bare := *base
 	bare.User = nil
 	return &bare
-}
-
-func isWeb(u *url.URL) bool {
-	return (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
 }
 
 // resolve returns the HTTP or HTTPS address that a reference means, or "". An absolute
@@ -48,7 +45,7 @@ func resolve(base *url.URL, reference string) string {
 		u.Scheme = "https" // for "//host/path"; without a host it stays unusable
 		reference = u.String()
 	}
-	if !isWeb(u) || len(reference) > maxURL {
+	if !tidy.IsWeb(u) || len(reference) > maxURL {
 		return ""
 	}
 	return reference

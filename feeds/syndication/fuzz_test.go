@@ -4,7 +4,6 @@ import (
 	"net/url"
 	"strings"
 	"testing"
-	"unicode/utf8"
 
 	"rbhorst/feeds"
 	"rbhorst/feeds/internal/tidy"
@@ -13,7 +12,7 @@ import (
 func checkAddresses(t *testing.T, addresses ...string) {
 	t.Helper()
 	for _, address := range addresses {
-		if u, err := url.Parse(address); err != nil || !isWeb(u) || len(address) > maxURL || strings.Contains(address, "hunter2") {
+		if u, err := url.Parse(address); err != nil || !tidy.IsWeb(u) || len(address) > maxURL || strings.Contains(address, "hunter2") {
 			t.Errorf("bad address %q: %v", address, err)
 		}
 		checkPrintable(t, maxURL, address)
@@ -23,7 +22,7 @@ func checkAddresses(t *testing.T, addresses ...string) {
 func checkPrintable(t *testing.T, limit int, texts ...string) {
 	t.Helper()
 	for _, text := range texts {
-		if len(text) > limit || !utf8.ValidString(text) || strings.ContainsFunc(text, isControl) {
+		if tidy.Line(text, limit) != text {
 			t.Errorf("bad text %q", text)
 		}
 	}

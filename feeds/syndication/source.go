@@ -75,7 +75,7 @@ func (s *source) Read(ctx context.Context, cursor feeds.Cursor, each func(feeds.
 
 func (s *source) request(ctx context.Context, last validators) (*http.Request, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, subscribable(nil, s.location), nil)
-	if err != nil || !isWeb(req.URL) {
+	if err != nil || !tidy.IsWeb(req.URL) {
 		return nil, errors.New("a feed's address must be a valid HTTP or HTTPS URL")
 	}
 	if user := req.URL.User; user != nil {

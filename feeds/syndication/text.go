@@ -3,51 +3,26 @@ package syndication
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"math"
 	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
 	"rbhorst/feeds/syndication/internal/charset"
 	"rbhorst/feeds/syndication/internal/markup"
 )
 
-const (
-	maxLine = 512 // bytes of a title or an author
-	maxID   = 512
-)
+const maxLine = 512 // bytes of a title, an author or an ID
 
-// line makes a text fit to be printed on one line of a terminal.
+// line is [tidy.Line] for a text that may have bytes of an encoding without a table.
 func line(text string) string {
-	var out strings.Builder
-	var previous rune
-	spaced := false
-	for _, c := range text {
+	return tidy.Line(strings.Map(func(c rune) rune {
 		if _, opaque := charset.Opaque(c); opaque {
-			c = utf8.RuneError
+			return utf8.RuneError
 		}
-		switch {
-		case unicode.IsSpace(c):
-			spaced = out.Len() > 0
-		case isControl(c), c == utf8.RuneError && previous == c && !spaced:
-		case out.Len() > maxLine-len(" …")-utf8.UTFMax:
-			return out.String() + "…"
-		default:
-			if spaced {
-				out.WriteByte(' ')
-			}
-			out.WriteRune(c)
-			previous, spaced = c, false
-		}
-	}
-	return out.String()
-}
-
-// isControl includes the characters that turn the direction of what is printed after them.
-func isControl(c rune) bool {
-	return unicode.IsControl(c) || c >= 0x202A && c <= 0x202E || c >= 0x2066 && c <= 0x2069
+		return c
+	}, text), maxLine)
 }
 
 // plain makes a line of what may be HTML. It takes out only the tags that titles are
@@ -96,16 +71,13 @@ func person(text string) string {
 // identifier returns text, or its digest if it is too long or not fit to print.
 func identifier(text string) string {
 	text = strings.Join(strings.Fields(text), " ")
-	unfit := func(c rune) bool {
-		_, opaque := charset.Opaque(c)
-		return opaque || isControl(c)
-	}
-	if len(text) > maxID || !utf8.ValidString(text) || strings.ContainsFunc(text, unfit) {
+	if line(text) != text {
 		return digest(text)
 	}
 	return text
 }
 
+// digest is longer than [tidy.Digest], and stays so: the IDs that it makes are stored.
 func digest(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return hex.EncodeToString(sum[:16])
@@ -131,7 +103,7 @@ func pixels(text string) int {
 	return 0
 }
 
-// place reads "geo:48.2,16.4;u=50" and "48.2 16.4". It returns nil for 0,0, which is a form left blank.
+// place reads "geo:48.2,16.4;u=50" and "48.2 16.4".
 func place(text string) *feeds.Place {
 	text, _, _ = strings.Cut(strings.TrimPrefix(strings.ToLower(text), "geo:"), ";")
 	parts := strings.Fields(strings.ReplaceAll(text, ",", " "))
@@ -140,9 +112,8 @@ func place(text string) *feeds.Place {
 	}
 	latitude, err1 := strconv.ParseFloat(parts[0], 64)
 	longitude, err2 := strconv.ParseFloat(parts[1], 64)
-	onGlobe := math.Abs(latitude) <= 90 && math.Abs(longitude) <= 180
-	if err1 != nil || err2 != nil || !onGlobe || latitude == 0 && longitude == 0 {
+	if err1 != nil || err2 != nil {
 		return nil
 	}
-	return &feeds.Place{Latitude: latitude, Longitude: longitude}
+	return tidy.Place(feeds.Place{Latitude: latitude, Longitude: longitude})
 }

@@ -5,17 +5,17 @@ package tidy
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"math"
 	"net/url"
 	"slices"
 	"strings"
 	"time"
-	"unicode"
+	"unicode/utf8"
 
 	"rbhorst/feeds"
 )
 
 const (
-	maxText    = 200 // bytes
 	maxURL     = 2048
 	maxFiles   = 12
 	maxLinks   = 8
@@ -29,15 +29,15 @@ func Post(p feeds.Post) feeds.Post {
 	if Text(p.ID) != p.ID {
 		p.ID = Digest(p.ID) // cutting it short could make two alike
 	}
-	p.Title, p.Author = Text(p.Title), Text(p.Author)
+	p.Title, p.Author, p.Refusal = Text(p.Title), Text(p.Author), Text(p.Refusal)
 	p.Page, p.Thumbnail = URL(p.Page), URL(p.Thumbnail)
 	p.Sharers = list(p.Sharers, Text, maxSharers)
 	p.Links = list(p.Links, URL, maxLinks)
 	if p.Views != nil && *p.Views < 0 {
 		p.Views = nil
 	}
-	if at := p.Place; at != nil && (*at == feeds.Place{} || max(at.Latitude, -at.Latitude) > 90 || max(at.Longitude, -at.Longitude) > 180) {
-		p.Place = nil
+	if p.Place != nil {
+		p.Place = Place(*p.Place)
 	}
 	offered := len(p.Files) > 0
 	p.Files = files(p.Files)
@@ -82,32 +82,6 @@ func list(items []string, clean func(string) string, most int) []string {
 	return kept
 }
 
-// Text returns the start of s as one line, without what a terminal would obey.
-func Text(s string) string {
-	var line strings.Builder
-	gap := ""
-	for _, r := range s {
-		switch {
-		case unicode.IsSpace(r):
-			if line.Len() > 0 {
-				gap = " "
-			}
-		case !unprintable(r):
-			next := gap + string(r)
-			if line.Len()+len(next) > maxText {
-				return line.String()
-			}
-			line.WriteString(next)
-			gap = ""
-		}
-	}
-	return line.String()
-}
-
-func unprintable(r rune) bool {
-	return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == unicode.ReplacementChar
-}
-
 // URL returns s if it is an HTTP or HTTPS address that holds no credentials, or else "".
 func URL(s string) string {
 	if len(s) > maxURL {
@@ -126,10 +100,25 @@ func Parse(s string) *url.URL {
 		return nil
 	}
 	u, err := url.Parse(s)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsFunc(u.Host, unprintable) {
+	if err != nil || !IsWeb(u) || strings.ContainsFunc(u.Host, unprintable) {
 		return nil
 	}
 	return u
+}
+
+// IsWeb reports whether u is an absolute HTTP or HTTPS address.
+func IsWeb(u *url.URL) bool {
+	return (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+}
+
+func unprintable(r rune) bool { return isControl(r) || r == utf8.RuneError }
+
+// Place returns nil for what is not on the globe, and for 0,0, which is a form left blank.
+func Place(at feeds.Place) *feeds.Place {
+	if at != (feeds.Place{}) && math.Abs(at.Latitude) <= 90 && math.Abs(at.Longitude) <= 180 {
+		return &at
+	}
+	return nil
 }
 
 // Time reads an ISO 8601 time. It is zero for anything else.

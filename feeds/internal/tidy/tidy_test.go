@@ -11,8 +11,12 @@ import (
 )
 
 func TestText(t *testing.T) {
-	st.Equal(t, tidy.Text(" a\x1b[2J\n\tb\u202e\u009b\xff é "), "a[2J b é")
-	st.Equal(t, tidy.Text("x"+strings.Repeat("é", 500)), "x"+strings.Repeat("é", 99))
+	st.Equal(t, tidy.Text(" a\x1b[2J\n\tb\u202e\u009b\xff\xfe é "), "a[2J b\uFFFD é")
+	st.Equal(t, tidy.Text(strings.Repeat("é", 500)), strings.Repeat("é", 98)+"…")
+	for text, want := range map[string]string{"abc defg ": "abc defg", "abc defgh": "abc d…", "abcd efgh": "abcd…"} {
+		st.Equal(t, tidy.Line(text, 8), want)
+		st.Equal(t, tidy.Line(want, 8), want)
+	}
 }
 
 func TestURL(t *testing.T) {
