@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"rbhorst/feeds"
+	"rbhorst/feeds/internal/tidy"
 )
 
 const (
@@ -41,7 +42,7 @@ func (c *Client) Do(req *http.Request) (*http.Response, error) {
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		// net/http has no type for this error, and quotes the URL in it.
 		if strings.HasPrefix(failed.Err.Error(), "failed to parse Location") {
-			return nil, fmt.Errorf("%s redirects to a malformed address", req.URL.Host)
+			return nil, badRedirect(req)
 		}
 		return nil, failed.Err
 	}
@@ -73,6 +74,9 @@ func checkRedirect(req *http.Request, via []*http.Request) error {
 	if len(via) > maxRedirects {
 		return fmt.Errorf("%s redirects more than %d times", first.URL.Host, maxRedirects)
 	}
+	if tidy.Parse(Origin(req.URL)) == nil { // errors name the host, and are stored and printed
+		return badRedirect(first)
+	}
 	req.Header.Del("Referer") // it would hand a private feed's URL to another server
 	if req.URL.Host != first.URL.Host || req.URL.Scheme != first.URL.Scheme {
 		req.Header.Del("Authorization")
@@ -81,6 +85,10 @@ func checkRedirect(req *http.Request, via []*http.Request) error {
 		}
 	}
 	return nil
+}
+
+func badRedirect(req *http.Request) error {
+	return fmt.Errorf("%s redirects to a malformed address", req.URL.Host)
 }
 
 // limited is the transport beneath the redirects, so that each hop keeps its own host's limit.

@@ -104,3 +104,14 @@ func TestRepliesAreBoundedAndNeverQuoted(t *testing.T) {
 		}
 	}
 }
+
+func TestARedirectsHostIsFitToShow(t *testing.T) {
+	for _, host := range []string{"b%C2%9B2J.test", strings.Repeat("b", 5000) + ".test"} {
+		w := st.New(t)
+		w.Handle("a.test/", func(rw http.ResponseWriter, _ *http.Request) {
+			rw.Header().Set("Location", "https://"+host)
+			rw.WriteHeader(http.StatusFound)
+		})
+		st.WantError(t, web.New(w.Env()).Tell(t.Context(), web.Call{URL: "https://a.test"}), "a.test redirects to a malformed address")
+	}
+}
