@@ -84,7 +84,8 @@ func (u *unidentified) read(ctx context.Context, in input, cursor feeds.Cursor, 
 	if !f.home && f.certainWay(in) == nil && f.likelyWay(in) == nil {
 		address := Address{Kind: Feed, URL: u.pasted.URL}
 		feed := open(u.env, address)
-		reading, err := feed.Read(ctx, cursor, each)
+		// Any cursor is that of a feed that was looked up. With it, the page could pass for unchanged.
+		reading, err := feed.Read(ctx, nil, each)
 		if err == nil {
 			u.found, u.source = address, feed
 			return reading, nil

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"rbhorst/feeds"
 	"rbhorst/feeds/internal/links"
@@ -18,7 +19,7 @@ import (
 )
 
 const (
-	maxPage       = 512 << 10 // a feed's title and a page's links to feeds come early
+	maxFeedStart  = 512 << 10 // its title comes early
 	maxCandidates = 3
 )
 
@@ -27,6 +28,7 @@ var errNoFeed = errors.New("is not a feed and links to none; look on the site fo
 // A document is the start of what is at an address.
 type document struct {
 	text        []byte
+	cut         bool // there may be more
 	base        *url.URL
 	contentType string
 }
@@ -44,11 +46,15 @@ func (f finder) download(ctx context.Context, location string) (document, error)
 	} else if err != nil {
 		return document{}, fmt.Errorf("%w; check the address in a browser", err)
 	}
-	text, err := io.ReadAll(io.LimitReader(resp.Body, maxPage))
+	contentType, limit := resp.Header.Get("Content-Type"), maxFeedStart
+	if strings.Contains(contentType, "html") {
+		limit = syndication.MaxPage
+	}
+	text, err := io.ReadAll(io.LimitReader(resp.Body, int64(limit)))
 	if err != nil {
 		return document{}, fmt.Errorf("%s broke off its reply: %w", resp.Request.URL.Host, err)
 	}
-	return document{text, resp.Request.URL, resp.Header.Get("Content-Type")}, nil
+	return document{text, len(text) == limit, resp.Request.URL, contentType}, nil
 }
 
 // feed keeps the address that was asked for, as where it redirects to may not last.
@@ -58,7 +64,7 @@ func (d document) feed(location string) (Found, error) {
 		posts++
 		files += len(post.Files)
 	})
-	if cut := len(d.text) == maxPage; err != nil && (!cut || errors.Is(err, syndication.ErrNotAFeed)) {
+	if err != nil && (!d.cut || errors.Is(err, syndication.ErrNotAFeed)) {
 		return Found{}, err
 	}
 	found := Found{Address: Address{Kind: Feed, URL: location}, Title: tidy.Text(reading.Title)}

@@ -263,3 +263,29 @@ func FuzzIdentify(f *testing.F) {
 		}
 	})
 }
+
+func TestAPageIsNotAskedWithItsFeedsValidators(t *testing.T) {
+	w := st.New(t, "club.test")
+	for path, body := range map[string]string{"/{$}": page, "/feed.xml": rss} {
+		w.Handle("club.test"+path, func(rw http.ResponseWriter, r *http.Request) {
+			http.ServeContent(rw, r, "", time.Unix(1e9, 0), strings.NewReader(body))
+		})
+	}
+	address := Address{Kind: Auto, URL: "https://club.test/?key=" + st.Secret}
+	r := &st.Reader{T: t, Source: Open(w.Env(), address)}
+	r.Read()
+	r.Source = Open(w.Env(), address)
+	r.Read()
+	w.Requests()
+	r.Read()
+	st.Equal(t, w.Requests(), []string{"club.test/feed.xml"})
+}
+
+func TestALinkAfterAMegabyteOfScriptIsFound(t *testing.T) {
+	w := newWeb(t)
+	w.Answer("blog.test/heavy", 200, "<html><script>"+strings.Repeat("f();", 1<<18)+"</script>"+page)
+	found, err := Identify(t.Context(), w.Env(), "blog.test/heavy", false)
+	if err != nil || found.URL != "https://blog.test/feed.xml" {
+		t.Errorf("got %+v, %v", found, err)
+	}
+}

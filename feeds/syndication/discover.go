@@ -11,17 +11,18 @@ import (
 	"rbhorst/feeds/syndication/internal/markup"
 )
 
-const (
-	maxPage       = 2 << 20 // some sites have a megabyte of script before their links
-	maxDiscovered = 16
-)
+// MaxPage is how much of a page [Discover] reads. Some sites have a megabyte of script
+// before their links.
+const MaxPage = 2 << 20
+
+const maxDiscovered = 16
 
 // Discover returns the feeds that an HTML page links to: those that promise media first,
 // those of comments last, and otherwise in the page's order.
 func Discover(page io.Reader, base *url.URL) []string {
 	base = webBase(base)
 	var found []best[string]
-	tags := markup.NewScanner(charset.NewReader(&limited{body: io.LimitReader(page, maxPage)}, ""))
+	tags := markup.NewScanner(charset.NewReader(&limited{body: io.LimitReader(page, MaxPage)}, ""))
 	for tag, ok := tags.Next(); ok; tag, ok = tags.Next() {
 		switch {
 		case tag.End:
