@@ -39,6 +39,8 @@ func ParseActor(name string) Actor {
 	return ""
 }
 
+func isDID(text string) bool { return strings.HasPrefix(string(ParseActor(text)), "did:") }
+
 // ActorAt returns the account that a page of bsky.app belongs to, or "".
 func ActorAt(page *url.URL) Actor {
 	if web.Segment(page, 0) != "profile" {

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 
 	"rbhorst/feeds"
 	"rbhorst/feeds/internal/login"
@@ -94,5 +93,3 @@ func (c circle) Friends(ctx context.Context, ids []string) (friends []string, er
 	}
 	return friends, nil
 }
-
-func isDID(text string) bool { return strings.HasPrefix(string(ParseActor(text)), "did:") }

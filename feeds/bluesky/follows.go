@@ -75,7 +75,7 @@ func (s *source) visit(ctx context.Context, note *progress.Note[round], authors 
 	done := slices.IndexFunc(authors, func(p profile) bool { return p.DID == at.Done })
 	cut := false
 	for _, author := range authors[done+1:] {
-		if ParseActor(author.DID) == "" {
+		if !isDID(author.DID) {
 			continue
 		}
 		list := listOf(note, "", each, s.authorPages(ctx, author.DID, "posts_with_video", videosPerPage))

@@ -41,11 +41,11 @@ func (f finder) find(ctx context.Context, in input) (Found, error) {
 		}
 		guessed = err
 	}
-	open := f.webPage
+	general := f.webPage
 	if f.home {
-		open = f.server
+		general = f.server
 	}
-	found, err := open(ctx, in)
+	found, err := general(ctx, in)
 	if err != nil && mayBeHandle(in) && ctx.Err() == nil {
 		if found, notHandle := f.bluesky(ctx, in); notHandle == nil {
 			return found, nil

@@ -46,6 +46,8 @@ type Address struct {
 	Home bool
 }
 
+func (a Address) identified() bool { return a.Kind != Auto && a.Kind != "" }
+
 // Found is what [Identify] has learnt.
 type Found struct {
 	Address
@@ -54,13 +56,10 @@ type Found struct {
 	Note       string // a sentence for the owner, such as what the service cannot give
 }
 
-// A Prompter is the owner, during a login.
-type Prompter = feeds.Prompter
-
 // Open returns the source at an address, without any I/O. Each of its posts has either
 // files or a refusal. If the address is unfit, every reading says so.
 func Open(env feeds.Env, address Address) feeds.Source {
-	if address.Kind == Auto || address.Kind == "" {
+	if !address.identified() {
 		return links.Follow(env, &unidentified{env: env, pasted: address})
 	}
 	return links.Follow(env, open(env, address))
@@ -83,7 +82,7 @@ func (u unfit) Read(context.Context, feeds.Cursor, func(feeds.Post)) (feeds.Read
 // A service is what can be done with an address of a known kind.
 type service struct {
 	source feeds.Source
-	login  func(context.Context, Prompter) error // nil if there is nothing to log in to
+	login  func(context.Context, feeds.Prompter) error // nil if there is nothing to log in to
 }
 
 func serviceAt(env feeds.Env, address Address) (service, error) {
@@ -102,30 +101,30 @@ func serviceAt(env feeds.Env, address Address) (service, error) {
 		profile := mastodon.ProfileAt(in.pageUnder("/@"))
 		if address.Home || in.isServer() {
 			profile = mastodon.Profile{Server: profile.Server}
-			s.login = func(ctx context.Context, p Prompter) error { return mastodon.Login(ctx, env, profile.Server, p) }
+			s.login = func(ctx context.Context, p feeds.Prompter) error { return mastodon.Login(ctx, env, profile.Server, p) }
 		}
 		s.source, err = mastodon.New(env, profile), checkNamed(in.actor == "" && (profile.Name != "" || s.login != nil), "Mastodon profile")
 	case PeerTube:
 		channel := peertube.ChannelAt(in.pageUnder("/c/"))
 		if address.Home || in.isServer() {
 			channel = peertube.Channel{Server: channel.Server}
-			s.login = func(ctx context.Context, p Prompter) error { return peertube.Login(ctx, env, channel.Server, p) }
+			s.login = func(ctx context.Context, p feeds.Prompter) error { return peertube.Login(ctx, env, channel.Server, p) }
 		}
 		s.source, err = peertube.New(env, channel), checkNamed(in.actor == "" && (channel.Name != "" || s.login != nil), "PeerTube channel")
 	case Bluesky:
 		actor, ok := in.blueskyActor()
 		if address.Home || actor == "" {
-			s.login = func(ctx context.Context, p Prompter) error { return bluesky.Login(ctx, env, actor, p) }
+			s.login = func(ctx context.Context, p feeds.Prompter) error { return bluesky.Login(ctx, env, actor, p) }
 		}
 		s.source, err = bluesky.New(env, actor, address.Home), checkNamed(ok, "Bluesky profile")
 	case Vimeo:
 		var page vimeo.Page
 		page, err = in.vimeoPage(address.Home)
-		s = service{vimeo.New(env, page), func(ctx context.Context, p Prompter) error { return vimeo.Login(ctx, env, p) }}
+		s = service{vimeo.New(env, page), func(ctx context.Context, p feeds.Prompter) error { return vimeo.Login(ctx, env, p) }}
 	case Facebook:
 		var page facebook.Page
 		page, err = in.facebookPage(address.Home)
-		s = service{facebook.New(env, page), func(ctx context.Context, p Prompter) error { return facebook.Login(ctx, env, p) }}
+		s = service{facebook.New(env, page), func(ctx context.Context, p feeds.Prompter) error { return facebook.Login(ctx, env, p) }}
 	default:
 		err = fmt.Errorf("%q is no kind of source; use one of %v", tidy.Text(string(address.Kind)), Kinds())
 	}
@@ -141,8 +140,8 @@ func checkNamed(ok bool, what string) error {
 
 // Login asks the owner for what the service needs, tries it, and saves the resulting
 // tokens through env.Vault. It never saves a password.
-func Login(ctx context.Context, env feeds.Env, address Address, p Prompter) error {
-	if address.Kind == Auto || address.Kind == "" {
+func Login(ctx context.Context, env feeds.Env, address Address, p feeds.Prompter) error {
+	if !address.identified() {
 		found, err := Identify(ctx, env, address.URL, address.Home)
 		if err != nil {
 			return err
