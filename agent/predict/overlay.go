@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// MaxNeighbours is how many similar homes are kept.
-	MaxNeighbours = 128
+	// maxNeighbours is how many similar homes are kept.
+	maxNeighbours = 128
 	// minHomes keeps one member from aiming the router at a URL.
 	minHomes = 2
 )
@@ -75,7 +75,7 @@ func (h Home[Title]) weight(watched map[Title]bool, ranking Ranking) float64 {
 }
 
 // Neighbours returns the indexes of the homes that share a title with the household:
-// the most similar first, and MaxNeighbours at most.
+// the most similar first, and 128 at most.
 func Neighbours[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], ranking Ranking) []int {
 	var kept []int
 	similarities := make([]float64, len(homes))
@@ -88,7 +88,7 @@ func Neighbours[Title cmp.Ordered](watched map[Title]bool, homes []Home[Title], 
 		a, b := similarities[kept[i]], similarities[kept[j]]
 		return a > b || a == b && kept[i] < kept[j]
 	})
-	return kept[:min(len(kept), MaxNeighbours)]
+	return kept[:min(len(kept), maxNeighbours)]
 }
 
 // Suggest ranks what the household's Neighbours have watched and it has not, the best first.

@@ -36,7 +36,7 @@ func TestThePublishedWeightsGiveTheKnownValues(t *testing.T) {
 func TestRefitFindsAHouseholdsOwnWeights(t *testing.T) {
 	// This household likes old videos and obscure ones, unlike the paper's.
 	truth := Published()
-	truth[Age], truth[Popularity], truth[constant] = 4000, -60, 0.5
+	truth[age], truth[popularity], truth[constant] = 4000, -60, 0.5
 	random := rand.New(rand.NewPCG(1, 2))
 	draw := func() Scores {
 		return Signals{AgeWeeks: random.ExpFloat64() / 2, DistanceKM: Unknown, Views: random.ExpFloat64() * 2e7, Friends: random.Float64() * 100}.Scores()
@@ -48,7 +48,7 @@ func TestRefitFindsAHouseholdsOwnWeights(t *testing.T) {
 			examples = append(examples, Example{s, random.Float64() < truth.Probability(s)})
 		}
 		w := Refit(examples)
-		near(t, "the weight of a score that never varies", w[Nearness], Published()[Nearness], 1e-6)
+		near(t, "the weight of a score that never varies", w[distance], Published()[distance], 1e-6)
 		for range 1000 {
 			s := draw()
 			sum += math.Abs(w.Probability(s) - truth.Probability(s))
@@ -115,8 +115,8 @@ func TestRecentViewsOfSimilarHomesCount(t *testing.T) {
 		}
 	}
 
-	homes := append([]Home[rune]{home("AIJKLMNOPQ", 0), home("AX", 9)}, slices.Repeat([]Home[rune]{home("AY", 1)}, MaxNeighbours)...)
-	if kept := Neighbours(watched, homes, Recent); len(kept) != MaxNeighbours || slices.Min(kept) != 2 {
+	homes := append([]Home[rune]{home("AIJKLMNOPQ", 0), home("AX", 9)}, slices.Repeat([]Home[rune]{home("AY", 1)}, maxNeighbours)...)
+	if kept := Neighbours(watched, homes, Recent); len(kept) != maxNeighbours || slices.Min(kept) != 2 {
 		t.Errorf("kept %v, with a home that watches everything or one that has gone quiet", kept)
 	}
 }

@@ -16,7 +16,7 @@ type vector = [dimensions]float64
 func Refit(examples []Example) Weights {
 	// How far each weight is expected to stray: enough for its score's whole range to
 	// move the log-odds by 2, or by 1 for the affinity's unit.
-	spread := vector{Age: 2 / 6e-4, Nearness: 2 / 2.4e-3, History: 2 / 0.137, Popularity: 2 / 0.04, Social: 2 / 0.55, Source: 1, constant: 2}
+	spread := vector{age: 2 / 6e-4, distance: 2 / 2.4e-3, history: 2 / 0.137, popularity: 2 / 0.04, social: 2 / 0.55, affinity: 1, constant: 2}
 	f := fit{examples, spread}
 
 	// Newton's method on the deviations from the prior, in units of spread. The loss

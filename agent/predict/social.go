@@ -1,5 +1,6 @@
 // Package predict guesses what a household will watch: from its feeds (social.go),
-// and from what similar households have watched (overlay.go). It is pure: no I/O, no clock.
+// from what similar households have watched (overlay.go), and from its own viewing log
+// (interest.go). It is pure: no I/O, no clock.
 //
 // The models are those of Lareida et al., "Augmenting Home Routers for Socially-Aware
 // Traffic Management", sections III-B and V-A.
@@ -22,12 +23,12 @@ type Signals struct {
 
 // The dimensions of Scores and Weights.
 const (
-	Age = iota
-	Nearness
-	History
-	Popularity
-	Social
-	Source
+	age = iota
+	distance
+	history
+	popularity
+	social
+	affinity
 	constant
 	dimensions
 )
@@ -45,12 +46,12 @@ func (s Signals) Scores() Scores {
 	}
 	// The linear terms would turn negative beyond the data that they were fitted to.
 	return Scores{
-		Age:        known(s.AgeWeeks, max(4.898e-4*math.Exp(-2.951*s.AgeWeeks)-2.961e-7*s.AgeWeeks+1.111e-4, 0)),
-		Nearness:   known(s.DistanceKM, max(2.309e-3*math.Exp(-0.01*s.DistanceKM)-2.45e-9*s.DistanceKM+7.92e-5, 0)),
-		History:    known(s.OwnViews, min(0.1377*math.Log(0.2952+0.5*s.OwnViews)+0.1683, 1)),
-		Popularity: known(s.Views, 3.98e-2*math.Exp(-6.66e-8*s.Views)+2.4e-6),
-		Social:     known(s.Friends, 1.892e-3*math.Exp(5.641e-2*min(s.Friends, 100))+1.511e-2),
-		Source:     s.Affinity,
+		age:        known(s.AgeWeeks, max(4.898e-4*math.Exp(-2.951*s.AgeWeeks)-2.961e-7*s.AgeWeeks+1.111e-4, 0)),
+		distance:   known(s.DistanceKM, max(2.309e-3*math.Exp(-0.01*s.DistanceKM)-2.45e-9*s.DistanceKM+7.92e-5, 0)),
+		history:    known(s.OwnViews, min(0.1377*math.Log(0.2952+0.5*s.OwnViews)+0.1683, 1)),
+		popularity: known(s.Views, 3.98e-2*math.Exp(-6.66e-8*s.Views)+2.4e-6),
+		social:     known(s.Friends, 1.892e-3*math.Exp(5.641e-2*min(s.Friends, 100))+1.511e-2),
+		affinity:   s.Affinity,
 	}
 }
 
@@ -61,7 +62,7 @@ type Weights [dimensions]float64
 // Published returns the weights that the paper's prototype starts from. An affinity
 // is in log-odds already, so it starts at its face value.
 func Published() Weights {
-	return Weights{Age: -3646.8405, Nearness: -348.238, History: -174.6666, Popularity: 32.539, Social: -1.0468, Source: -1, constant: 1.8463}
+	return Weights{age: -3646.8405, distance: -348.238, history: -174.6666, popularity: 32.539, social: -1.0468, affinity: -1, constant: 1.8463}
 }
 
 // Probability returns how likely a title is to be watched.
