@@ -34,7 +34,7 @@ type candidate struct {
 
 	// For a post.
 	feed   Feed
-	item   *item
+	post   *feeds.Post // a copy: a step outlasts the lock, and a reading moves the items
 	public bool
 	scores predict.Scores
 }
@@ -66,8 +66,14 @@ func (s *state) candidates(config *Config) []candidate {
 	sort.SliceStable(all, func(i, j int) bool {
 		a, b := all[i], all[j]
 		return cmp.Or(
-			before(a.verdict == "", b.verdict == ""), before(a.Predictor == Social, b.Predictor == Social), cmp.Compare(a.rank(), b.rank()), before(a.newest, b.newest),
-			cmp.Compare(b.Score, a.Score), b.posted.Compare(a.posted), strings.Compare(a.URL, b.URL)) < 0
+			before(a.verdict == "", b.verdict == ""),
+			before(a.Predictor == Social, b.Predictor == Social),
+			cmp.Compare(a.rank(), b.rank()),
+			before(a.newest, b.newest),
+			cmp.Compare(b.Score, a.Score),
+			b.posted.Compare(a.posted),
+			strings.Compare(a.URL, b.URL),
+		) < 0
 	})
 	seen := map[string]bool{}
 	return slices.DeleteFunc(all, func(c candidate) bool {
@@ -126,7 +132,7 @@ func (j judge) ofPost(feed Feed, f *feedState, it *item, newest bool) candidate 
 	file := chooseFile(it.Files, f.Height, j.config.MaxHeight)
 	c := candidate{
 		Line:   Line{URL: file.URL, Title: it.Title, Feed: feed.Name, Predictor: Social, Size: -1},
-		newest: newest, posted: it.Sorted, feed: feed, item: it, public: it.Public || feed.Public,
+		newest: newest, posted: it.Sorted, feed: feed, post: new(it.Post), public: it.Public || feed.Public,
 	}
 	if r := j.Records[it.Tried]; r != nil && r.Stage != absent {
 		c.URL = it.Tried
@@ -150,7 +156,7 @@ func (j judge) ofPost(feed Feed, f *feedState, it *item, newest bool) candidate 
 }
 
 func (j judge) signals(f *feedState, it *item, url string) predict.Signals {
-	s := predict.Signals{AgeWeeks: predict.Unknown, DistanceKM: predict.Unknown, Views: predict.Unknown}
+	s := predict.Signals{AgeWeeks: predict.Unknown, DistanceKM: predict.Unknown, Views: predict.Unknown, Friends: predict.Unknown}
 	if !it.Published.IsZero() {
 		s.AgeWeeks = max(cmp.Or(it.Posted, it.Sorted).Sub(it.Published).Hours(), 0) / (7 * 24)
 	}
@@ -233,12 +239,23 @@ func (j judge) leftOver() (candidates []candidate) {
 	return candidates
 }
 
+// itemOf returns the item that a candidate was made of, or nil if there is none any more.
+func (s *state) itemOf(c *candidate) *item {
+	if f := s.Feeds[c.Feed]; f != nil && c.post != nil {
+		if i := indexOf(f.Items, c.post.ID); i >= 0 {
+			return &f.Items[i]
+		}
+	}
+	return nil
+}
+
 // logOffer adds a post to the viewing log, once.
 func (s *state) logOffer(c *candidate) bool {
-	if c.item == nil || c.item.Logged || c.verdict != "" || c.Predictor == Push {
+	it := s.itemOf(c)
+	if it == nil || it.Logged || c.verdict != "" || c.Predictor == Push {
 		return false
 	}
-	c.item.Logged = true
-	s.Log.Offers = appendUpTo(maxOffers, s.Log.Offers, offer{Post: c.item.key(c.feed), Source: c.item.source(c.feed), Scores: c.scores, At: s.Now})
+	it.Logged = true
+	s.Log.Offers = appendUpTo(maxOffers, s.Log.Offers, offer{Post: it.key(c.feed), Source: it.source(c.feed), Scores: c.scores, At: s.Now})
 	return true
 }

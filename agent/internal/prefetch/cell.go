@@ -26,7 +26,7 @@ func (c *Controller) wishesOf(steps []step) (wishes overlay.Wishes) {
 	})
 	for _, st := range steps {
 		held := st.Action == Keep && st.Stored >= st.Size
-		if st.Predictor == Social && st.item != nil && (held || st.wanted) && c.env.Cache.Publishes(st.URL, st.public) {
+		if st.Predictor == Social && st.post != nil && (held || st.wanted) && c.env.Cache.Publishes(st.URL, st.public) {
 			wishes.Titles = append(wishes.Titles, overlay.Wish{URL: st.URL, Size: max(st.Size, 0), Held: held})
 		}
 	}

@@ -29,6 +29,7 @@ type feedState struct {
 	Friends int          `json:"friends,omitempty"`
 	Cursor  feeds.Cursor `json:"cursor,omitempty"`
 	Items   []item       `json:"items,omitempty"`  // the newest first
+	Limit   int          `json:"limit,omitempty"`  // to which Items have been cut
 	Height  int          `json:"height,omitempty"` // of the file that was last played
 
 	Read      time.Time `json:"read,omitzero"`
@@ -48,6 +49,10 @@ type item struct {
 	// Tried is the URL under which its title has a record. Some feeds give another at
 	// each reading, and that is no reason to fetch it again.
 	Tried string `json:"tried,omitempty"`
+}
+
+func indexOf(items []item, id string) int {
+	return slices.IndexFunc(items, func(it item) bool { return it.ID == id })
 }
 
 func (it *item) key(feed Feed) uint64 { return hashOf(feed.Name, it.ID) }
@@ -74,6 +79,14 @@ func (f Feed) itemLimit() int {
 	return max(feedItems, f.Newest)
 }
 
+// setLimit forgets the cursor when more items are wanted, as that is past those that were cut.
+func (f *feedState) setLimit(limit int) {
+	if f.Limit != 0 && limit > f.Limit {
+		f.Cursor = nil
+	}
+	f.Limit = limit
+}
+
 // A harvest keeps the newest posts of one reading, however long that is.
 type harvest struct {
 	limit int
@@ -87,8 +100,13 @@ func (h *harvest) add(post feeds.Post) {
 	if it.Sorted.IsZero() || it.Sorted.After(h.now) {
 		it.Sorted = h.now
 	}
-	if i := slices.IndexFunc(h.items, func(old item) bool { return old.ID == it.ID }); i >= 0 {
-		h.items[i].Sharers = union(h.items[i].Sharers, it.Sharers)
+	if i := indexOf(h.items, it.ID); i >= 0 {
+		first := &h.items[i]
+		sharers := union(first.Sharers, it.Sharers)
+		if len(first.Files) == 0 && len(it.Files) > 0 { // a service may list a video twice, and give its file once
+			first.Post = it.Post
+		}
+		first.Sharers = sharers
 		return
 	}
 	h.items = newest(append(h.items, it), h.limit)
@@ -119,7 +137,7 @@ func (f *feedState) merge(h *harvest, whole bool, now moment) {
 	for i := range h.items {
 		it := &h.items[i]
 		it.Seen = now
-		if at := slices.IndexFunc(f.Items, func(old item) bool { return old.ID == it.ID }); at >= 0 {
+		if at := indexOf(f.Items, it.ID); at >= 0 {
 			old := f.Items[at]
 			it.Seen, it.Sorted, it.Logged, it.Sharers = old.Seen, old.Sorted, old.Logged, union(old.Sharers, it.Sharers)
 			if it.Tried = old.Tried; len(it.Files) == 0 && len(old.Files) > 0 {

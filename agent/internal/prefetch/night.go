@@ -1,6 +1,7 @@
 package prefetch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -144,10 +145,11 @@ func (r *run) fetch(ctx context.Context, st step) error {
 
 	interrupted := err != nil && (ctx.Err() != nil || errors.Is(err, errYield) || errors.Is(err, errWindowClosed))
 	var failure error
-	catch := Catch{Title: title, Feed: st.feed, LocalHost: job.LocalHost, Post: feeds.Post{Title: st.Title}}
+	catch := Catch{Title: title, Feed: st.feed, LocalHost: job.LocalHost, Post: *cmp.Or(st.post, &feeds.Post{Title: st.Title})}
 	_ = r.change(func(s *state) {
-		if failure = s.fetched(st, title, err, interrupted); st.item != nil && s.Feeds[st.Feed] != nil {
-			catch.Post, catch.FeedTitle = st.item.Post, s.Feeds[st.Feed].Title
+		failure = s.fetched(st, title, err, interrupted)
+		if f := s.Feeds[st.Feed]; f != nil {
+			catch.FeedTitle = f.Title
 		}
 	})
 	if r.save(); err == nil && title.Stored > 0 {
@@ -182,7 +184,10 @@ func (s *state) fetched(st step, title cache.Title, err error, interrupted bool)
 		if title.Files == 0 && title.Size > 0 {
 			r.Size = title.Size
 		}
-		s.noteTried(st)
+		if it := s.itemOf(&st.candidate); it != nil {
+			it.Tried = st.URL
+			s.logOffer(&st.candidate) // the router will see its own copy being played
+		}
 	}
 	tooLarge, isTooLarge := errors.AsType[cache.SizeError](err)
 	switch {
@@ -197,15 +202,6 @@ func (s *state) fetched(st step, title cache.Title, err error, interrupted bool)
 		return err
 	}
 	return nil
-}
-
-// noteTried ties a post to its title's record. The router will see that being played.
-func (s *state) noteTried(st step) {
-	// The step's item may have been replaced by a later reading.
-	for it := range s.Feeds[st.Feed].itemsWith([]string{st.URL}) {
-		st.item, it.Tried = it, st.URL
-		s.logOffer(&st.candidate)
-	}
 }
 
 // keepNights fetches whenever the window is open and the plan may have changed.

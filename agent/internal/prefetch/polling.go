@@ -38,8 +38,13 @@ func (c *Controller) poll(ctx context.Context, eager bool) {
 	polling.SetLimit(pollsAtOnce)
 	for _, feed := range config.Feeds {
 		var f feedState
-		var now moment
-		if c.look(func(s *state) { f, now = *s.feed(feed), s.Now }) != nil || now < f.NotBefore || !eager && now < f.RetryAt {
+		var due bool
+		_ = c.look(func(s *state) { // without a disk none is due
+			s.feed(feed).setLimit(feed.itemLimit())
+			f = *s.feed(feed)
+			due = s.Now >= f.NotBefore && (eager || s.Now >= f.RetryAt)
+		})
+		if !due {
 			continue
 		}
 		o, known := c.sources[feed.Name]
@@ -77,7 +82,8 @@ func (c *Controller) read(ctx context.Context, feed Feed, o opened, cursor feeds
 		if r.Cursor != nil || err == nil {
 			f.Cursor = r.Cursor
 		}
-		if !r.Unchanged {
+		// What was amiss with an unchanged feed still is, unless that was only a pause.
+		if !r.Unchanged || len(r.Warnings) > 0 || f.NotBefore != 0 {
 			f.Warnings = r.Warnings[:min(len(r.Warnings), maxWarnings)]
 		}
 		if ctx.Err() == nil {
@@ -101,7 +107,7 @@ func (f *feedState) conclude(feed Feed, err error, now moment, wall time.Time) {
 	wait, limited := errors.AsType[*feeds.WaitError](err)
 	switch {
 	case err == nil:
-		f.Read, f.Problem, f.Failures, f.RetryAt = wall.UTC().Truncate(time.Second), "", 0, 0
+		f.Read, f.Problem, f.Failures, f.RetryAt, f.NotBefore = wall.UTC().Truncate(time.Second), "", 0, 0, 0
 		return
 	case limited:
 		f.NotBefore, f.Warnings = now.plus(wait.For), []string{err.Error()}

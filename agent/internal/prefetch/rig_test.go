@@ -42,6 +42,9 @@ type world struct {
 	clockError, delivered atomic.Int64
 	zone                  *time.Location
 	began                 time.Time
+	conditional           bool     // a feed is unchanged to whoever has its cursor
+	warnings              []string // of each reading
+	onSearch              func()   // called as the neighbours are searched
 
 	mu        sync.Mutex
 	posts     map[string][]feeds.Post // by feed
@@ -51,6 +54,7 @@ type world struct {
 	sizes     map[string]int64 // where they are not titleSize
 	failing   map[string]error
 	fetched   []string // in the order of their ends
+	catches   []Catch
 	moved     int64
 	lineSpeed int64 // bytes a second
 	lists     map[overlay.ID][]overlay.Watched
@@ -91,9 +95,10 @@ func (w *world) wall() time.Time {
 // build makes a controller that acts only when it is told to.
 func (w *world) build() {
 	w.Controller = New(Environment{
-		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Cooperation: fakeNeighbourhood{w}, Delivered: w.delivered.Load, Fetched: func(context.Context, Catch) {},
-		Open: func(feed Feed, _ *origin.Reach) feeds.Source { return fakeSource{w, feed.Name} },
-		Now:  w.wall, Zone: func() *time.Location { return w.zone }, Built: noon.AddDate(0, -1, 0), Log: slog.New(slog.DiscardHandler),
+		Cache: fakeCache{w}, Neighbourhood: fakeNeighbourhood{w}, Cooperation: fakeNeighbourhood{w}, Delivered: w.delivered.Load,
+		Fetched: func(_ context.Context, catch Catch) { w.with(func() { w.catches = append(w.catches, catch) }) },
+		Open:    func(feed Feed, _ *origin.Reach) feeds.Source { return fakeSource{w, feed.Name} },
+		Now:     w.wall, Zone: func() *time.Location { return w.zone }, Built: noon.AddDate(0, -1, 0), Log: slog.New(slog.DiscardHandler),
 	})
 	w.Configure(w.config)
 	w.stop = func() {}
@@ -199,16 +204,20 @@ type fakeSource struct {
 	name string
 }
 
-func (s fakeSource) Read(_ context.Context, _ feeds.Cursor, each func(feeds.Post)) (reading feeds.Reading, err error) {
+func (s fakeSource) Read(_ context.Context, cursor feeds.Cursor, each func(feeds.Post)) (reading feeds.Reading, err error) {
+	reading = feeds.Reading{Friends: 10, Whole: s.name == "whole", Warnings: s.warnings}
 	s.with(func() {
 		s.readings++
-		if err = s.feedError; err == nil {
+		if err = s.feedError; err == nil && s.conditional {
+			reading.Cursor, reading.Unchanged = feeds.Cursor("1"), cursor != nil
+		}
+		if err == nil && !reading.Unchanged {
 			for _, post := range s.posts[s.name] {
 				each(post)
 			}
 		}
 	})
-	return feeds.Reading{Friends: 10, Whole: s.name == "whole"}, err
+	return reading, err
 }
 
 type fakeCache struct{ *world }
@@ -274,6 +283,9 @@ func (n fakeNeighbourhood) Viewed(_ string, _ int64, voucher overlay.Voucher) {
 }
 
 func (n fakeNeighbourhood) Providers(_ context.Context, url string) (ids []overlay.ID, _ error) {
+	if n.onSearch != nil {
+		n.onSearch()
+	}
 	for id, list := range n.lists {
 		if slices.ContainsFunc(list, func(w overlay.Watched) bool { return w.URL == url }) {
 			ids = append(ids, id)
