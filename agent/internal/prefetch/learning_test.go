@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"rbhorst/agent/predict"
 	"rbhorst/feeds"
 	"rbhorst/overlay"
 )
@@ -171,4 +172,47 @@ func TestNothingIsLoggedForAnOwnerWhoDoesNotPrefetch(t *testing.T) {
 			t.Errorf("it wrote %s", saved)
 		}
 	})
+}
+
+func TestErasingAlsoEndsWhatIsBeingLearned(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.config.Overlay, w.config.Location = true, &feeds.Place{Longitude: 2}
+		w.meet("secret tip e", "secret tip e")
+		w.publish("show", "e", 0)
+		w.build()
+		w.watch("secret")
+		w.plans("tip", Fetch, "")
+		w.onSearch = func() {
+			w.Erase()
+			w.watch("other")
+		}
+		w.plans("tip", "", "")
+		if reason := w.line("e").Reason; strings.Contains(reason, "km away") {
+			t.Errorf("it still knows where the neighbours are: %s", reason)
+		}
+	})
+}
+
+func TestAStateThatCouldNotBeSavedIsStillUnsaved(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.build()
+		w.watch("secret")
+		w.folder.Mkdir(stateFile+".tmp", 0o700)
+		if w.Erase() == nil {
+			t.Fatal("the disk did not fail")
+		}
+		w.folder.Remove(stateFile + ".tmp")
+		w.save()
+		if saved, _ := w.folder.ReadFile(stateFile); strings.Contains(string(saved), "secret") {
+			t.Errorf("it is still in %s", saved)
+		}
+	})
+}
+
+func TestWhatASourceDoesNotGiveScoresZero(t *testing.T) {
+	signals := judge{config: &Config{}}.signals(&feedState{}, &item{}, "")
+	signals.OwnViews = predict.Unknown
+	if scores := signals.Scores(); scores != (predict.Scores{}) {
+		t.Errorf("got %v", scores)
+	}
 }

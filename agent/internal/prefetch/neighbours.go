@@ -68,9 +68,10 @@ func (c *Controller) consult(ctx context.Context, eager bool) {
 		return
 	}
 	var k *consultation
+	var erasures int
 	_ = c.look(func(s *state) { // without a disk there is nothing to compare
 		if eager || s.Consulted == 0 || s.Now.since(s.Consulted) >= day {
-			k = newConsultation(s, c.env.Neighbourhood, config.Location)
+			k, erasures = newConsultation(s, c.env.Neighbourhood, config.Location), s.erasures
 		}
 	})
 	if k == nil {
@@ -82,7 +83,7 @@ func (c *Controller) consult(ctx context.Context, eager bool) {
 	}
 	neighbours, suggestions := k.conclude(config.Ranking)
 	_ = c.change(func(s *state) {
-		if len(s.Log.Views) > 0 { // or it was erased meanwhile
+		if s.erasures == erasures {
 			s.Neighbours, s.Suggestions, s.Nearest, s.Consulted = neighbours, suggestions, k.nearest, s.Now
 		}
 	})

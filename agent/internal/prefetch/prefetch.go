@@ -275,7 +275,7 @@ func (c *Controller) change(work func(*state)) error {
 	return c.look(func(s *state) { work(s); c.dirty = true })
 }
 
-// save is tried again after the next change, if it fails.
+// save leaves it to the next one, if it fails.
 func (c *Controller) save() { _ = c.trySave() }
 
 func (c *Controller) trySave() error {
@@ -292,5 +292,10 @@ func (c *Controller) trySave() error {
 	if err = errors.Join(err, encodeErr); err != nil || text == nil {
 		return err
 	}
-	return durable.Replace(c.folder, stateFile, text)
+	if err = durable.Replace(c.folder, stateFile, text); err != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.dirty = true
+	}
+	return err
 }

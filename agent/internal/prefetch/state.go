@@ -59,6 +59,7 @@ type state struct {
 	weights   predict.Weights
 	household *household
 	cell      overlay.Outlook
+	erasures  int // tells what learns outside the lock that its log has gone
 }
 
 func (s *state) account(p Predictor) *account {

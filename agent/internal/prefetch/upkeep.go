@@ -55,6 +55,7 @@ func (c *Controller) review() error {
 	config := c.config.Load()
 	var log viewingLog
 	var now moment
+	var erasures int
 	err := c.look(func(s *state) {
 		maps.DeleteFunc(s.Feeds, func(name string, _ *feedState) bool {
 			_, kept := config.feed(name)
@@ -68,21 +69,25 @@ func (c *Controller) review() error {
 			}
 		}
 		s.pruneRecords()
-		log.Offers, now = slices.Clone(s.Log.Offers), s.Now
+		log.Offers, now, erasures = slices.Clone(s.Log.Offers), s.Now, s.erasures
 	})
 	if err != nil {
 		return err
 	}
 	weights := log.refit(now) // it takes a while on a router without floating point
 	_ = c.look(func(s *state) {
-		if len(s.Log.Offers) > 0 { // or it was erased meanwhile
+		if s.erasures == erasures {
 			s.weights = weights
 		}
 	})
 
 	for url, name := range c.storedTitles() {
 		if holds, err := c.env.Cache.Holds(name); err == nil && !holds {
-			c.changeRecord(url, name, (*state).evicted)
+			_ = c.change(func(s *state) {
+				if r := s.Records[url]; r != nil && r.held() && r.Name == name { // or it was watched or fetched anew meanwhile
+					s.evicted(r)
+				}
+			})
 		}
 	}
 	steps, err := c.steps(never)
@@ -106,23 +111,17 @@ func (c *Controller) storedTitles() map[string]cache.Name {
 	return names
 }
 
-// changeRecord does nothing if the title has been watched or fetched anew meanwhile.
-func (c *Controller) changeRecord(url string, name cache.Name, change func(*state, *record)) (changed bool) {
-	_ = c.change(func(s *state) {
-		if r := s.Records[url]; r != nil && r.held() && r.Name == name {
-			change(s, r)
-			changed = true
-		}
-	})
-	return changed
-}
-
 // drop leaves in the cache what others than the controller put there.
 func (c *Controller) drop(st step) {
-	var r record
-	_ = c.look(func(s *state) { r = *s.record(st.URL) })
-	if c.changeRecord(st.URL, r.Name, func(s *state, r *record) { s.settle(r, false, "it was dropped: "+st.Reason) }) && r.Brought > 0 {
-		_ = c.env.Cache.Drop(r.Name) // or it is evicted in its turn
+	var dropped record
+	_ = c.change(func(s *state) {
+		if r := s.Records[st.URL]; r != nil && r.held() { // or it was watched or erased meanwhile
+			dropped = *r
+			s.settle(r, false, "it was dropped: "+st.Reason)
+		}
+	})
+	if dropped.Brought > 0 {
+		_ = c.env.Cache.Drop(dropped.Name) // or it is evicted in its turn
 	}
 }
 

@@ -160,7 +160,8 @@ func (s *state) noteView(config *Config, v cache.View) (url string, voucher over
 func (s *state) erase() {
 	s.Log, s.weights, s.Records = viewingLog{}, predict.Published(), map[string]*record{}
 	s.Social, s.Overlay, s.Push, s.Nights, s.household = account{}, account{}, account{}, nil, nil
-	s.Neighbours, s.Suggestions, s.Consulted = nil, nil, 0
+	s.Neighbours, s.Suggestions, s.Nearest, s.Consulted = nil, nil, nil, 0
+	s.erasures++
 	for _, f := range s.Feeds {
 		f.Height = 0
 		for i := range f.Items {
