@@ -42,11 +42,9 @@ func (c *Controller) confer(ctx context.Context, wishes overlay.Wishes) overlay.
 
 // tellCell keeps the cell informed between runs. A run speaks for itself.
 func (c *Controller) tellCell(ctx context.Context) {
-	select {
-	case c.fetching <- struct{}{}:
+	if c.fetching.tryTake() {
 		defer c.fetching.free()
 		c.rest(ctx)
-	default:
 	}
 }
 

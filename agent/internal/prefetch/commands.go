@@ -75,16 +75,6 @@ func (c *Controller) Status() Status {
 	return status
 }
 
-// waiting is for one provider's feed, or for "" all of a predictor's titles.
-func (s *state) waiting(p Predictor, feed string) (bytes int64) {
-	for _, r := range s.Records {
-		if r.held() && r.Predictor == p && (feed == "" || r.Feed == feed) {
-			bytes += r.Stored
-		}
-	}
-	return bytes
-}
-
 func (s *state) feedProblems(config *Config) (problems []string) {
 	const shown = 3
 	for _, feed := range config.Feeds {

@@ -53,7 +53,7 @@ func (c *Controller) work(ctx context.Context, nightly bool, report func(Event))
 	}
 	defer c.fetching.free()
 	defer c.activity.Store(int32(idle))
-	r := &run{Controller: c, nightly: nightly, report: report, gauge: newGauge(c.env.Delivered), tries: map[string]int{}}
+	r := &run{Controller: c, nightly: nightly, report: report, gauge: &gauge{delivered: c.env.Delivered}, tries: map[string]int{}}
 	r.wait = r.beginWait()
 	defer r.rest(ctx)
 	for {

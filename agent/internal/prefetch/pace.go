@@ -33,8 +33,6 @@ type gauge struct {
 
 type sample struct{ delivered, own int64 }
 
-func newGauge(delivered func() int64) *gauge { return &gauge{delivered: delivered} }
-
 func (g *gauge) read() sample { return sample{g.delivered(), g.own.Load()} }
 
 // busy waits for the next sample. It is false if ctx ends first.

@@ -94,25 +94,28 @@ type planner struct {
 	disk    cache.Status
 	retry   func(url string) bool
 	capLeft int64
-	cap     string
+	capName string // the option that gives capLeft
 }
 
 // plan decides on every candidate. retry says which failed titles need not wait for their time.
 func (s *state) plan(config *Config, disk cache.Status, retry func(url string) bool) (steps []step) {
 	p := planner{state: s, config: config, disk: disk, retry: retry}
-	p.capLeft, p.cap = s.capLeft(config)
-	purses := map[string]*purse{}
+	p.capLeft, p.capName = s.capLeft(config)
+	type owner struct {
+		predictor Predictor
+		payer     string
+	}
+	purses := map[owner]*purse{}
 	for _, c := range s.candidates(config) {
 		st, r := step{candidate: c}, cmp.Or(s.Records[c.URL], &record{})
 		if st.Size, st.Stored = cmp.Or(r.Size, c.Size), r.Stored; r.Size < 0 {
 			st.Size = c.Size
 		}
-		predictor := cmp.Or(c.Predictor, Social)
-		account := string(predictor) + " " + c.payer()
-		if purses[account] == nil {
-			purses[account] = s.purse(config, predictor, c.payer(), disk.Limit)
+		o := owner{cmp.Or(c.Predictor, Social), c.payer()}
+		if purses[o] == nil {
+			purses[o] = s.purse(config, o.predictor, o.payer, disk.Limit)
 		}
-		p.decide(&st, r, purses[account])
+		p.decide(&st, r, purses[o])
 		steps = append(steps, st)
 	}
 	return steps
@@ -176,7 +179,7 @@ func (p *planner) fit(st *step, r *record, purse *purse) {
 	case size > purse.room:
 		st.Reason = fmt.Sprintf("%s has %s left of %s", option, units.Size(purse.room), units.Size(purse.budget))
 	case size-r.Stored > p.capLeft || p.capLeft == 0:
-		st.Reason = fmt.Sprintf("%s has %s left", p.cap, units.Size(p.capLeft))
+		st.Reason = fmt.Sprintf("%s has %s left", p.capName, units.Size(p.capLeft))
 	default:
 		st.Action, st.maxSize = Fetch, min(purse.room, p.capLeft+r.Stored)
 		purse.room, purse.fetches, p.capLeft = purse.room-size, true, p.capLeft-(size-r.Stored)

@@ -5,7 +5,8 @@
 // (neighbours.go). The predictors score what they offer (candidates.go), and a plan
 // gives out the budgets (plan.go). In the window a run carries that out (night.go),
 // at the pace that the owner and the household allow (pace.go). What is then watched,
-// or not, goes into the next plan (viewing.go, records.go).
+// or not, goes into the next plan (viewing.go, records.go). All that it remembers is one
+// state (state.go), which is kept on the cache disk (disk.go).
 //
 // Neighbours share the work: a provider's titles are spread over them (push.go), and a cell
 // fetches each title once (cell.go). The viewing log also decides what a full cache keeps
@@ -13,12 +14,8 @@
 package prefetch
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"log/slog"
-	"math/rand/v2"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -27,9 +24,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"rbhorst/agent/internal/origin"
-	"rbhorst/agent/predict"
 	"rbhorst/cache"
-	"rbhorst/cache/durable"
 	"rbhorst/feeds"
 	"rbhorst/overlay"
 )
@@ -39,8 +34,6 @@ const (
 	// maxUnnoted is how many views may wait for the disk.
 	maxUnnoted = 64
 )
-
-var errNoClock = errors.New("the router's clock has not been set: prefetching begins when it is")
 
 // A Cache is a [cache.Cache] whose jobs are given their way to the origins.
 type Cache interface {
@@ -116,6 +109,15 @@ func (t turn) take(ctx context.Context) error {
 	}
 }
 
+func (t turn) tryTake() bool {
+	select {
+	case t <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
 func (t turn) free() { <-t }
 
 // New returns a controller that does nothing until it is configured and run.
@@ -187,115 +189,9 @@ func (c *Controller) keepPlanned(ctx context.Context) {
 	}
 }
 
-func (c *Controller) keepLog(ctx context.Context) {
-	for {
-		select {
-		case v := <-c.views:
-			c.noteView(v)
-		case <-ctx.Done():
-			for len(c.views) > 0 {
-				c.noteView(<-c.views)
-			}
-			return
-		}
-	}
-}
-
-func (c *Controller) noteView(v cache.View) {
-	config, url, voucher := c.config.Load(), v.URL, overlay.Voucher{}
-	keep, disk := true, c.env.Cache.Status()
-	if (config.logs() || config.Insertion == predict.AtRandom || v.Height > 0) && c.open() == nil {
-		_ = c.change(func(s *state) {
-			keep = s.keeps(config, disk, cmp.Or(v.Alias, v.URL), rand.Float64())
-			url, voucher = s.noteView(config, v)
-		})
-	}
-	c.env.Cache.Demote(v.Name, !keep)
-	if v.Public {
-		c.env.Neighbourhood.Viewed(url, v.Size, voucher)
-	}
-	if len(c.views) == 0 {
-		c.save()
-	}
-}
-
 func (c *Controller) now() time.Time { return c.env.Now().In(c.zone.Load()) }
 
 func (c *Controller) inWindow() bool {
 	config, now := c.config.Load(), c.now()
 	return config.On && !now.Before(c.env.Built) && config.Window.contains(now)
-}
-
-// open reads the state, if the cache's disk is another than it came from.
-func (c *Controller) open() error {
-	folder, err := c.env.Cache.Folder()
-	if err == nil && c.env.Now().Before(c.env.Built) {
-		err = errNoClock
-	}
-	if err != nil {
-		return err
-	}
-	c.disk.Lock()
-	defer c.disk.Unlock()
-	if folder == c.folder { // it changes only under both locks
-		return nil
-	}
-	s, err := readState(folder, c.env.Now())
-	if err != nil {
-		return err
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.state, c.folder, c.ticked, c.dirty = s, folder, time.Now(), false
-	return nil
-}
-
-// look gives the state to work, with its time and its periods up to date. What work
-// changes is saved only with the next real change.
-func (c *Controller) look(work func(*state)) error {
-	folder, err := c.env.Cache.Folder()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if err == nil && folder != c.folder {
-		err = errors.New("the cache disk has just changed: try again")
-	}
-	if err != nil {
-		return err
-	}
-	now := time.Now()
-	c.state.advance(now.Sub(c.ticked))
-	if c.ticked = now; !c.env.Now().Before(c.env.Built) {
-		c.state.rollPeriods(c.config.Load().Window, c.now())
-	}
-	work(c.state)
-	return nil
-}
-
-func (c *Controller) change(work func(*state)) error {
-	return c.look(func(s *state) { work(s); c.dirty = true })
-}
-
-// save leaves it to the next one, if it fails.
-func (c *Controller) save() { _ = c.trySave() }
-
-func (c *Controller) trySave() error {
-	c.disk.Lock()
-	defer c.disk.Unlock()
-	var text []byte
-	var encodeErr error
-	err := c.look(func(s *state) {
-		if c.dirty {
-			s.Saved, c.dirty = c.env.Now().UTC(), false
-			text, encodeErr = json.Marshal(s)
-		}
-	})
-	if err = errors.Join(err, encodeErr); err != nil || text == nil {
-		return err
-	}
-	if err = durable.Replace(c.folder, stateFile, text); err != nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.dirty = true
-	}
-	return err
 }

@@ -140,6 +140,16 @@ func (s *state) outcomes(p Predictor) predict.Outcomes {
 	return outcomes
 }
 
+// waiting is for one provider's feed, or for "" all of a predictor's titles.
+func (s *state) waiting(p Predictor, feed string) (bytes int64) {
+	for _, r := range s.Records {
+		if r.held() && r.Predictor == p && (feed == "" || r.Feed == feed) {
+			bytes += r.Stored
+		}
+	}
+	return bytes
+}
+
 // pruneRecords forgets old titles that nothing offers any more.
 func (s *state) pruneRecords() {
 	offered := map[string]bool{}

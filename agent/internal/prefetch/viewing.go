@@ -2,8 +2,10 @@ package prefetch
 
 import (
 	"cmp"
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -115,6 +117,38 @@ func (l *viewingLog) tallies(now moment) (bySource map[uint64]predict.Tally, all
 		bySource[o.Source] = tally
 	}
 	return bySource, all
+}
+
+func (c *Controller) keepLog(ctx context.Context) {
+	for {
+		select {
+		case v := <-c.views:
+			c.noteView(v)
+		case <-ctx.Done():
+			for len(c.views) > 0 {
+				c.noteView(<-c.views)
+			}
+			return
+		}
+	}
+}
+
+func (c *Controller) noteView(v cache.View) {
+	config, url, voucher := c.config.Load(), v.URL, overlay.Voucher{}
+	keep, disk := true, c.env.Cache.Status()
+	if (config.logs() || config.Insertion == predict.AtRandom || v.Height > 0) && c.open() == nil {
+		_ = c.change(func(s *state) {
+			keep = s.keeps(config, disk, cmp.Or(v.Alias, v.URL), rand.Float64())
+			url, voucher = s.noteView(config, v)
+		})
+	}
+	c.env.Cache.Demote(v.Name, !keep)
+	if v.Public {
+		c.env.Neighbourhood.Viewed(url, v.Size, voucher)
+	}
+	if len(c.views) == 0 {
+		c.save()
+	}
 }
 
 // noteView learns from a view. It returns the title's URL as others know it, and what
