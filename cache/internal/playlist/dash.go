@@ -1,9 +1,9 @@
 package playlist
 
 import (
+	"bufio"
 	"cmp"
 	"errors"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -11,12 +11,13 @@ import (
 
 var errLinked = errors.New("part of it is described in another document (XLink), which is not read")
 
-func parseDASH(text io.Reader, from base) (*Manifest, error) {
-	document, err := readMPD(text)
+func parseDASH(text *bufio.Reader, from base) (*Manifest, error) {
+	left := new(fullBudget)
+	document, err := readMPD(text, left)
 	if err != nil {
 		return nil, err
 	}
-	top, err := scope{from: from, budget: new(fullBudget)}.enter(level{BaseURLs: document.BaseURLs})
+	top, err := scope{from: from, budget: left}.enter(level{BaseURLs: document.BaseURLs})
 	if err != nil {
 		return nil, err
 	}

@@ -73,6 +73,8 @@ var dashCases = []struct{ name, text, want string }{
 		"Windows-1252", `<?xml version="1.0" encoding="ISO-8859-1"?>` + title(1, video("<BaseURL>\xe9-\x80\x9f</BaseURL>")),
 		"1s: %C3%A9-%E2%82%AC%C5%B8",
 	},
+	{"UTF-8 beside a stray byte", title(1, video("<Label>\xe9</Label><BaseURL>é</BaseURL>")), "1s: %C3%A9"},
+	{"a long comment", "<!--" + strings.Repeat("<a> ", maxTag/2) + "-->" + title(1, video("<BaseURL>a</BaseURL>")), "1s: a"},
 	{
 		"Shift JIS in a label", `<?xml version='1.0' encoding='Shift_JIS'?>` + title(1, video("<Label>\x93\xfa\x96\x7b</Label><BaseURL>a</BaseURL>")),
 		"1s: a",

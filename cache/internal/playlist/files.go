@@ -3,6 +3,7 @@ package playlist
 import (
 	"errors"
 	"iter"
+	"strings"
 
 	"rbhorst/cache/internal/byterange"
 )
@@ -58,10 +59,20 @@ func (l *fileList) add(reference string, span byterange.Span, key bool) error {
 	} else if len(l.entries) == maxFiles {
 		return errTooManyFiles
 	} else {
+		a.rest = compact(a.rest, reference)
 		l.places[a] = len(l.entries)
 		l.entries = append(l.entries, entry{a, span, key})
 	}
 	return l.budget.spend(48 + max(len(reference), len(a.rest)))
+}
+
+// compact returns rest in the memory of its reference if it is most of that, so
+// that a long list is not held twice. Otherwise it lets the reference go.
+func compact(rest, reference string) string {
+	if 2*len(rest) > len(reference) && strings.HasSuffix(reference, rest) {
+		return reference[len(reference)-len(rest):]
+	}
+	return strings.Clone(rest)
 }
 
 func (l *fileList) files() iter.Seq[File] {

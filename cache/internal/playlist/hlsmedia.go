@@ -68,7 +68,9 @@ func (t *mediaText) addSegment(uri string) error {
 	if text := tidyRange(t.byteRange); text != "" {
 		t.tidy = append(t.tidy, "#EXT-X-BYTERANGE:"+text+"\n"...)
 	}
-	t.tidy = append(t.tidy, "#EXTINF:"+tidyDuration(t.duration)+"\n"+uri+"\n"...)
+	// gohlslib takes no segment without a duration, so one that lacks it gets too little to show in the sum.
+	t.tidy = append(t.tidy, "#EXTINF:"+cmp.Or(tidyDuration(t.duration), "2e-9")+"\n"...)
+	t.tidy = append(append(t.tidy, uri...), '\n')
 	t.segments, t.batched = t.segments+1, append(t.batched, t.needs)
 	t.duration, t.byteRange, t.announced, t.gap = "", "", false, false
 	if len(t.tidy) < batchSize {
@@ -85,14 +87,13 @@ func tidyRange(text string) string {
 	return trim(length) + "@" + offset
 }
 
-// tidyDuration drops the title. gohlslib takes no segment without a duration,
-// so one that lacks it gets too little to show in the sum.
+// tidyDuration drops the title, and returns "" for a duration that is of no use.
 func tidyDuration(text string) string {
 	if end := strings.IndexAny(text, ", \t"); end >= 0 {
 		text = text[:end]
 	}
 	if s, ok := decimal(text); !ok || s < 1e-6 || s > maxDuration.Seconds() {
-		return "2e-9"
+		return ""
 	}
 	return trim(text)
 }

@@ -11,6 +11,10 @@ import (
 	m3u8 "github.com/bluenviron/gohlslib/v2/pkg/playlist"
 )
 
+// maxVariantText allows 2 KiB for each of maxTracks. gohlslib takes the text
+// whole, so it is held four times over.
+const maxVariantText = 2 << 20
+
 // A variantText is the tidy copy of a multivariant playlist, and beside it
 // what gohlslib drops.
 type variantText struct {
@@ -63,7 +67,8 @@ func (t *variantText) check(tag attributes) error {
 	if len(t.hdr)+len(t.special) > maxTracks {
 		return errTooManyTracks
 	}
-	if strings.Count(tag.get("CODECS"), ",") > 64 { // gohlslib makes a string of each
+	// gohlslib makes a string of each codec.
+	if len(t.tidy) > maxVariantText || strings.Count(tag.get("CODECS"), ",") > 64 {
 		return errIntricate
 	}
 	return nil
@@ -105,7 +110,7 @@ func (t *variantText) manifest(from base, variables map[string]string) (*Manifes
 }
 
 func variantTrack(v *m3u8.MultivariantVariant) Track {
-	_, height, _ := strings.Cut(strings.ToLower(v.Resolution), "x")
+	width, height, _ := strings.Cut(strings.ToLower(v.Resolution), "x")
 	t := Track{
 		Role:          Main,
 		Height:        int(hint(height, maxHeight)),
@@ -115,7 +120,7 @@ func variantTrack(v *m3u8.MultivariantVariant) Track {
 		subtitleGroup: v.Subtitles,
 	}
 	t.variant = fmt.Sprint("BANDWIDTH=", max(v.Bandwidth, 1))
-	if width, _, _ := strings.Cut(strings.ToLower(v.Resolution), "x"); t.Height > 0 {
+	if t.Height > 0 {
 		t.variant += fmt.Sprintf(",RESOLUTION=%dx%d", hint(width, math.MaxInt32), t.Height)
 	}
 	if codecs := plain(strings.Join(v.Codecs, ",")); codecs != "" && len(codecs) < 256 {

@@ -150,14 +150,15 @@ func TestWhatIsNoPlaylistIsRefused(t *testing.T) {
 }
 
 func TestABrokenTransferIsNotAShortTitle(t *testing.T) {
-	for _, segments := range []int{1, 1000} {
+	const hls = "#EXTM3U\n#EXT-X-PLAYLIST-TYPE:VOD\n#EXTINF:1,\na\n"
+	long, dash := hls+strings.Repeat("#EXTINF:1,\na\n", 1000), title(1, strings.Repeat(video("<BaseURL>a</BaseURL>"), 100))
+	for i, text := range []string{hls, long, wide(long, binary.BigEndian), dash, dash[:len(dash)/2], "<!--" + dash} {
 		body := func() io.Reader {
-			return io.MultiReader(strings.NewReader("#EXTM3U\n#EXT-X-PLAYLIST-TYPE:VOD\n"+strings.Repeat("#EXTINF:1,\na\n", segments)),
-				iotest.ErrReader(&url.Error{Op: "Get", URL: "secret", Err: context.Canceled}))
+			return io.MultiReader(strings.NewReader(text), iotest.ErrReader(&url.Error{Op: "Get", URL: "secret", Err: context.Canceled}))
 		}
 		_, err := Parse(body(), "", location(), nil)
 		if !errors.Is(err, context.Canceled) || strings.Contains(err.Error(), "secret") || Finished(body(), "") {
-			t.Errorf("after %d segments: %v", segments, err)
+			t.Errorf("text %d: %v", i, err)
 		}
 	}
 }

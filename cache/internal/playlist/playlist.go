@@ -37,23 +37,11 @@ func Finished(body io.Reader, contentEncoding string) bool {
 		return false
 	}
 	if isXML {
-		return finishedDASH(text)
+		// No further than the root element, as a live manifest comes by every few seconds.
+		_, _, err := openMPD(text, new(fullBudget))
+		return err == nil && drain(text) == nil
 	}
 	var end ending
 	err = eachLine(text, func(line string) error { end.note(line); return nil })
 	return err == nil && end.finished()
-}
-
-// finishedDASH decodes no further than the root element, as a live manifest
-// comes by every few seconds.
-func finishedDASH(text io.Reader) bool {
-	start, err := io.ReadAll(io.LimitReader(text, 64<<10))
-	if err != nil {
-		return false
-	}
-	if _, _, err := openMPD(start); err != nil {
-		return false
-	}
-	_, err = io.Copy(io.Discard, text)
-	return err == nil
 }

@@ -59,7 +59,10 @@ func (m *Manifest) listVariants(name Namer) ([]byte, error) {
 			continue
 		}
 		subtitles, _ := m.listRenditions(Subtitles, i, name)
-		out = append(slices.Concat(out, audio, subtitles), "#EXT-X-STREAM-INF:"+main.variant...)
+		if len(out)+len(audio)+len(subtitles) > MaxSize { // each variant repeats its groups
+			return nil, errIntricate
+		}
+		out = fmt.Appendf(out, "%s%s#EXT-X-STREAM-INF:%s", audio, subtitles, main.variant)
 		if audio != nil {
 			out = fmt.Appendf(out, `,AUDIO="%s%d"`, Audio, i)
 		}
@@ -123,7 +126,7 @@ func (r *mediaRewriter) rewrite(line string) (err error) {
 	}
 	switch tag {
 	case "#EXTINF":
-		r.announced, line = true, tag+":"+strings.Replace(tidyDuration(value), "2e-9", "0", 1)+","
+		r.announced, line = true, tag+":"+cmp.Or(tidyDuration(value), "0")+","
 	case "#EXT-X-GAP":
 		r.gap, line = true, tag
 	case "#EXT-X-DEFINE", "#EXT-X-KEY", "#EXT-X-MAP":

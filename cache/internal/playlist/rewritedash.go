@@ -1,6 +1,7 @@
 package playlist
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"encoding/xml"
@@ -22,7 +23,7 @@ func rewriteDASH(text []byte, from base, name Namer) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	decoder, root, err := openMPD(text)
+	decoder, root, err := openMPD(bufio.NewReader(bytes.NewReader(text)), new(fullBudget))
 	if err != nil {
 		return nil, err
 	}
@@ -82,13 +83,17 @@ func attribute(name, value string) string {
 
 // addressTracks returns the elements that lead to each track that is at hand.
 func addressTracks(text []byte, from base, name Namer) (map[position]string, error) {
-	m, err := parseDASH(bytes.NewReader(text), from)
+	m, err := parseDASH(bufio.NewReader(bytes.NewReader(text)), from)
 	if err != nil {
 		return nil, err
 	}
 	kept, playable := map[position]string{}, map[int]bool{}
+	left := budget(MaxSize) // each track spells out what it inherited
 	for _, t := range m.Tracks {
 		elements, err := t.address(name)
+		if err == nil && left.spend(len(elements)) != nil {
+			return nil, errIntricate
+		}
 		if t.Role == Main {
 			playable[t.Period] = playable[t.Period] || err == nil
 		}

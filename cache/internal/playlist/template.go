@@ -33,6 +33,7 @@ func compile(text, id string, bandwidth int64) (template, error) {
 	}
 	var t template
 	var fixed []byte
+	var done int // bytes in t
 	for {
 		before, after, _ := strings.Cut(text, "$")
 		identifier, rest, closed := strings.Cut(after, "$")
@@ -54,9 +55,9 @@ func compile(text, id string, bandwidth int64) (template, error) {
 		case name == "Bandwidth":
 			fixed = f.append(fixed, bandwidth)
 		default:
-			t, fixed = append(t, piece{string(fixed), name, f}), nil
+			t, done, fixed = append(t, piece{string(fixed), name, f}), done+len(fixed), nil
 		}
-		if len(fixed) > maxURL {
+		if done+len(fixed) > maxURL {
 			return nil, errLongURL
 		}
 	}

@@ -4,15 +4,12 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"net/url"
 	"strings"
 	"unicode"
-	"unicode/utf16"
-	"unicode/utf8"
 )
 
 var errTooLong = fmt.Errorf("it is longer than %d MiB", MaxSize>>20)
@@ -32,11 +29,8 @@ func open(body io.Reader, contentEncoding string) (text *bufio.Reader, isXML boo
 	text = bufio.NewReader(&bounded{body: body})
 	start, err := peek(text)
 	if order := utf16Order(start); order != nil && err == nil {
-		var wide []byte
-		if wide, err = io.ReadAll(text); err == nil {
-			text.Reset(bytes.NewReader(fromUTF16(wide, order)))
-			start, err = peek(text)
-		}
+		text = bufio.NewReader(fromUTF16(text, order))
+		start, err = peek(text)
 	}
 	if err != nil {
 		return nil, false, err
@@ -59,6 +53,12 @@ func peek(text *bufio.Reader) ([]byte, error) {
 		return start, nil
 	}
 	return start, err
+}
+
+// drain reads to the end, where a text may yet turn out too long or broken off.
+func drain(text io.Reader) error {
+	_, err := io.Copy(io.Discard, text)
+	return err
 }
 
 func isEnd(err error) bool {
@@ -93,55 +93,3 @@ func unreadable(err error) error {
 func isBlank(r rune) bool { return r <= ' ' || r == '\ufeff' || r > '~' && unicode.IsSpace(r) }
 
 func trim(s string) string { return strings.TrimFunc(s, isBlank) }
-
-// utf16Order needs no byte order mark, as both formats begin in ASCII.
-func utf16Order(start []byte) binary.ByteOrder {
-	switch {
-	case len(start) < 2:
-	case start[0] == 0xff && start[1] == 0xfe, start[0] != 0 && start[1] == 0:
-		return binary.LittleEndian
-	case start[0] == 0xfe && start[1] == 0xff, start[0] == 0 && start[1] != 0:
-		return binary.BigEndian
-	}
-	return nil
-}
-
-func fromUTF16(wide []byte, order binary.ByteOrder) []byte {
-	text := make([]byte, 0, len(wide)/2)
-	for ; len(wide) >= 2; wide = wide[2:] {
-		r := rune(order.Uint16(wide))
-		if utf16.IsSurrogate(r) && len(wide) >= 4 {
-			wide = wide[2:]
-			r = utf16.DecodeRune(r, rune(order.Uint16(wide)))
-		}
-		text = utf8.AppendRune(text, r)
-	}
-	return text
-}
-
-// xmlToUTF8 converts Latin-1 and Windows-1252. The tables of other encodings
-// would swell the binary for the sake of titles and labels, so their letters
-// become U+FFFD, which is refused only within a URL.
-func xmlToUTF8(text []byte) []byte {
-	if utf8.Valid(text) {
-		return text
-	}
-	declaration, _, _ := bytes.Cut(text[:min(len(text), 200)], []byte(">"))
-	_, name, _ := strings.Cut(strings.ToLower(string(declaration)), "encoding")
-	name = strings.TrimLeft(name, `= "'`)
-	switch name = name[:max(0, strings.IndexAny(name, `"'`))]; name {
-	case "", "utf-8", "us-ascii", "iso-8859-1", "iso8859-1", "latin1", "latin-1", "windows-1252", "cp1252":
-	default:
-		return bytes.ToValidUTF8(text, []byte("\ufffd"))
-	}
-	from0x80 := []rune("€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ")
-	converted := make([]byte, 0, len(text)+len(text)/8)
-	for _, c := range text {
-		r := rune(c)
-		if c >= 0x80 && c < 0xa0 {
-			r = from0x80[c-0x80]
-		}
-		converted = utf8.AppendRune(converted, r)
-	}
-	return converted
-}

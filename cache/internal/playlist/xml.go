@@ -1,7 +1,7 @@
 package playlist
 
 import (
-	"bytes"
+	"bufio"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -12,27 +12,30 @@ import (
 const (
 	maxDepth      = 32
 	maxAttributes = 2048
+	// The decoder gathers a whole token before the guard sees it, and an
+	// attribute of two bytes takes it fifty.
+	maxTag  = 64 << 10
+	maxText = 1 << 20 // or comment
 )
 
+var errXML = errors.New("its XML is malformed or cut short")
+
 // openMPD reads up to the root element, and refuses a live manifest there.
-func openMPD(text []byte) (*xml.Decoder, *xml.StartElement, error) {
-	// The decoder gathers all of an element's attributes before the guard sees it.
-	for element := range bytes.SplitSeq(text, []byte("<")) {
-		if len(element) > maxAttributes && bytes.Count(element, []byte("=")) > maxAttributes {
-			return nil, nil, errIntricate
-		}
+func openMPD(text *bufio.Reader, b *budget) (*xml.Decoder, *xml.StartElement, error) {
+	source, err := fromXML(text)
+	if err != nil {
+		return nil, nil, err
 	}
-	raw := xml.NewDecoder(bytes.NewReader(xmlToUTF8(text)))
-	raw.Strict = false // for the bare ampersands in queries
-	raw.CharsetReader = func(_ string, converted io.Reader) (io.Reader, error) { return converted, nil }
-	decoder := xml.NewTokenDecoder(&guard{raw: raw, budget: fullBudget})
+	decoder := xml.NewTokenDecoder(newGuard(source, b))
 	for {
 		token, err := decoder.Token()
 		root, isElement := token.(xml.StartElement)
-		if err != nil || isElement && root.Name.Local != "MPD" {
+		switch {
+		case isSyntax(err), errors.Is(err, errXML), isElement && root.Name.Local != "MPD":
 			return nil, nil, errNotPlaylist
-		}
-		if !isElement {
+		case err != nil:
+			return nil, nil, err
+		case !isElement:
 			continue
 		}
 		for _, a := range root.Attr {
@@ -44,36 +47,72 @@ func openMPD(text []byte) (*xml.Decoder, *xml.StartElement, error) {
 	}
 }
 
-func readMPD(body io.Reader) (*mpd, error) {
-	text, err := io.ReadAll(body)
-	if err != nil {
-		return nil, err
-	}
-	decoder, root, err := openMPD(text)
+func readMPD(text *bufio.Reader, b *budget) (*mpd, error) {
+	decoder, root, err := openMPD(text, b)
 	if err != nil {
 		return nil, err
 	}
 	var document mpd
-	err = decoder.DecodeElement(&document, root)
-	if _, ok := errors.AsType[*xml.SyntaxError](err); ok { // its message quotes the text
-		return nil, errors.New("its XML is malformed or cut short")
+	if err := decoder.DecodeElement(&document, root); isSyntax(err) {
+		return nil, errXML
+	} else if err != nil {
+		return nil, err
 	}
-	return &document, err
+	return &document, drain(text)
 }
 
-// A guard charges each element what it takes once decoded, which for an empty
-// one is many times its text.
+// isSyntax recognises the decoder's own errors, which quote the text.
+func isSyntax(err error) bool {
+	_, ok := errors.AsType[*xml.SyntaxError](err)
+	return ok
+}
+
+// A guard stands on both sides of a tokeniser. It bounds the bytes that go into
+// a token, and charges each element what it takes once decoded, which for an
+// empty one is many times its text.
 type guard struct {
+	source *recoder
 	raw    *xml.Decoder
-	budget budget
+	budget *budget
 	depth  int
+
+	read, limit int // of this token's bytes
+	previous    byte
+	failure     error // why no more could be read
+}
+
+func newGuard(source *recoder, b *budget) *guard {
+	g := &guard{source: source, budget: b}
+	g.raw = xml.NewDecoder(g)
+	g.raw.Strict = false // for the bare ampersands in queries
+	g.raw.CharsetReader = func(_ string, recoded io.Reader) (io.Reader, error) { return recoded, nil }
+	return g
+}
+
+// Read is never called: the tokeniser prefers ReadByte.
+func (*guard) Read([]byte) (int, error) { return 0, errors.ErrUnsupported }
+
+func (g *guard) ReadByte() (byte, error) {
+	c, err := g.source.ReadByte()
+	// A tag's first byte may have been read already, to end the text before it.
+	if g.read < 2 && g.previous == '<' && c != '!' {
+		g.limit = maxTag
+	}
+	if g.read++; g.read > g.limit {
+		err = errIntricate
+	}
+	g.previous, g.failure = c, err
+	return c, err
 }
 
 func (g *guard) Token() (xml.Token, error) {
+	g.read, g.limit = 0, maxText
 	token, err := g.raw.RawToken()
-	if err != nil {
+	if g.failure != nil && !isEnd(g.failure) {
+		return nil, g.failure
+	} else if err != nil {
 		line, _ := g.raw.InputPos()
-		return nil, fmt.Errorf("its XML is malformed or cut short at line %d", line)
+		return nil, fmt.Errorf("%w at line %d", errXML, line)
 	}
 	switch element := token.(type) {
 	case xml.EndElement:
@@ -81,10 +120,12 @@ func (g *guard) Token() (xml.Token, error) {
 	case xml.StartElement:
 		cost := 128
 		switch element.Name.Local {
+		case "SegmentURL":
+			cost = 64 // and more when it is listed
 		case "Period", "AdaptationSet", "Representation":
 			cost = 1024
 		}
-		if g.depth++; g.depth > maxDepth || g.budget.spend(cost) != nil {
+		if g.depth++; g.depth > maxDepth || len(element.Attr) > maxAttributes || g.budget.spend(cost) != nil {
 			return nil, errIntricate
 		}
 	}
