@@ -43,6 +43,19 @@ func (d directives) has(names ...string) bool {
 	return false
 }
 
+// personalFields returns the headers that any no-cache directive names.
+func (d directives) personalFields() (fields []string) {
+	for _, each := range d {
+		if each.name != "no-cache" {
+			continue
+		}
+		for field := range strings.SplitSeq(each.argument, ",") {
+			fields = append(fields, http.CanonicalHeaderKey(strings.TrimSpace(field)))
+		}
+	}
+	return fields
+}
+
 // seconds returns a directive's duration. A malformed one reads as zero, which
 // errs towards asking the origin.
 func (d directives) seconds(name string) (time.Duration, bool) {

@@ -7,11 +7,8 @@ import (
 	"encoding/base64"
 	"fmt"
 	"hash"
-	"maps"
 	"net/http"
 	"strings"
-
-	"golang.org/x/net/http/httpguts"
 )
 
 // Public reports whether e is what the origin gives to anyone on the internet,
@@ -31,17 +28,6 @@ func (e *Entry) Version() [sha256.Size]byte {
 		e.URL, e.Validator, e.Length, e.Header.Get("Content-Encoding"), e.Variant))
 }
 
-// OfContent returns those of a reply's headers that describe the file, if they
-// are well-formed. The others might speak of the home that asked.
-func OfContent(reply http.Header) http.Header {
-	kept := http.Header{}
-	maps.Copy(kept, reply)
-	maps.DeleteFunc(kept, func(name string, values []string) bool {
-		return !describesContent(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, " "))
-	})
-	return kept
-}
-
 // Digest returns the origin's digest of the whole file and a new hash of its
 // kind, or nil. It knows RFC 9530, RFC 3230 and Google Cloud Storage.
 func (e *Entry) Digest() (hash.Hash, []byte) {
@@ -50,7 +36,7 @@ func (e *Entry) Digest() (hash.Hash, []byte) {
 		hash func() hash.Hash
 	}{{"sha-256", sha256.New}, {"sha-512", sha512.New}, {"md5", md5.New}} {
 		for _, header := range [...]string{"Repr-Digest", "Digest", "X-Goog-Hash"} {
-			for item := range strings.SplitSeq(strings.Join(e.Header[header], ","), ",") {
+			for _, item := range listItems(e.Header, header) {
 				item, _, _ = strings.Cut(item, ";")
 				name, value, _ := strings.Cut(strings.TrimSpace(item), "=")
 				sum, err := base64.StdEncoding.DecodeString(strings.Trim(value, ":"))

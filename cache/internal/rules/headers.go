@@ -1,0 +1,97 @@
+package rules
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// Renewed returns e with the headers and the age of a newer reply for the same
+// version (RFC 9111, sections 3.2 and 4.3.4).
+func (e *Entry) Renewed(x Exchange) *Entry {
+	renewed := *e
+	renewed.Header = make(http.Header, len(x.Reply))
+	maps.Copy(renewed.Header, e.Header)
+	renewed.Header["Date"] = []string{x.Received.UTC().Format(http.TimeFormat)}
+	for name, values := range EndToEnd(x.Reply) {
+		if e.Header == nil || name != "Content-Encoding" && name != "Etag" {
+			renewed.Header[name] = values
+		}
+	}
+	for _, name := range OfOneBody() {
+		if e.Header == nil && x.Status != http.StatusPartialContent && x.Reply[name] != nil {
+			renewed.Header[name] = x.Reply[name]
+		}
+	}
+	if x.Reply["Set-Cookie"] != nil { // without, that obsolete header is one like any other
+		delete(renewed.Header, "Set-Cookie2")
+	}
+	renewed.Gated = e.Gated || x.Gates()
+	// A 304 need not repeat the Cache-Control that names them.
+	personal := append(cacheControl(x.Reply).personalFields(), cacheControl(renewed.Header).personalFields()...)
+	maps.DeleteFunc(renewed.Header, func(name string, _ []string) bool {
+		return neverReplayed(name) || slices.Contains(personal, name) || renewed.Gated && !describesContent(name)
+	})
+	renewed.Variant = renewed.VariantOf(x.Request)
+	renewed.Received = x.Received
+	renewed.InitialAge = initialAge(x.Reply, x.Asked, x.Received)
+	renewed.Lifetime = lifetime(e.Status, renewed.Header, x.Received)
+	renewed.Invalid, renewed.Rescued = false, false
+	return &renewed
+}
+
+// EndToEnd returns a reply's headers without those that describe its
+// connection or the framing of its body.
+func EndToEnd(reply http.Header) http.Header {
+	kept := maps.Clone(reply)
+	for _, name := range listItems(reply, "Connection") {
+		kept.Del(name)
+	}
+	for _, name := range [...]string{
+		"Connection", "Keep-Alive", "Proxy-Connection", "Te", "Transfer-Encoding", "Upgrade",
+		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization",
+		"Content-Length",
+	} {
+		delete(kept, name)
+	}
+	for _, name := range OfOneBody() {
+		delete(kept, name)
+	}
+	return kept
+}
+
+// OfOneBody returns the headers that are true only of the very bytes that they came with.
+func OfOneBody() [3]string { return [...]string{"Content-Range", "Content-Md5", "Content-Digest"} }
+
+// OfContent returns those of a reply's headers that describe the file, if they
+// are well-formed. The others might speak of the home that asked.
+func OfContent(reply http.Header) http.Header {
+	kept := http.Header{}
+	maps.Copy(kept, reply)
+	maps.DeleteFunc(kept, func(name string, values []string) bool {
+		return !describesContent(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, " "))
+	})
+	return kept
+}
+
+func neverReplayed(name string) bool {
+	switch name {
+	case "Set-Cookie", "Authentication-Info", "Age":
+		return true
+	}
+	return false
+}
+
+// describesContent lists all that is kept of a gated reply's headers. Any
+// other might speak of the person who asked.
+func describesContent(name string) bool {
+	switch name {
+	case "Accept-Ranges", "Cache-Control", "Content-Encoding", "Content-Language", "Content-Type",
+		"Date", "Etag", "Expires", "Last-Modified", "Vary":
+		return true
+	}
+	return false
+}

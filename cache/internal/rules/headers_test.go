@@ -1,0 +1,22 @@
+package rules
+
+import (
+	"net/http"
+	"testing"
+)
+
+func TestFieldsNamedByNoCacheAreNeverKept(t *testing.T) {
+	for _, told := range []string{`no-cache="x-user"`, `no-cache, no-cache="X-Other, X-User"`} {
+		first := Exchange{Status: http.StatusOK, Reply: http.Header{"Cache-Control": {told}, "X-User": {"ann"}, "X-Kept": {"1"}}}
+		stored, _, err := first.Describe()
+		if err != nil {
+			t.Fatal(err)
+		}
+		renewed := stored.Renewed(Exchange{Status: http.StatusNotModified, Reply: http.Header{"X-User": {"bob"}}})
+		for _, e := range []*Entry{stored, renewed} {
+			if e.Header["X-User"] != nil || e.Header["X-Kept"] == nil {
+				t.Errorf("%s: kept %v", told, e.Header)
+			}
+		}
+	}
+}
