@@ -15,9 +15,9 @@ import (
 	"testing"
 	"time"
 
-	"rbhorst/overlay/policy"
-
 	"github.com/oschwald/maxminddb-golang/v2"
+
+	"rbhorst/overlay/policy"
 )
 
 const asField = "autonomous_system_number"
@@ -174,9 +174,27 @@ func TestMeasure(t *testing.T) {
 		t.Errorf("without a trace: got %+v", got)
 	}
 	for between, want := range map[string]policy.Tier{"192.0.2.9": policy.Preferred, "203.0.113.200": policy.Preferred, "10.0.0.1": policy.Unknown, "": policy.Unknown, "198.51.100.1": policy.Far} {
-		m.paths.Add(peer, path{addrs("192.168.1.1", "192.0.2.2", between), time.Now().Add(time.Hour)})
+		m.paths.Add(peer, path{addrs("192.168.1.1", "192.0.2.2", between), time.Now().Add(time.Hour), 0})
 		if got := m.Measure(ctx, own, peer, []AS{3}); got != (Distance{want, 3, 3}) {
 			t.Errorf("through %q: got %+v, want %s", between, got, want)
 		}
+	}
+}
+
+func TestATraceFromBeforeAMoveIsNotRemembered(t *testing.T) {
+	m, traces := NewMeter(databaseOf(t, mmdb(asField, 1))), 0
+	m.traceroute = func(context.Context, netip.Addr, func([]netip.Addr) bool) ([]netip.Addr, error) {
+		if traces++; traces == 1 {
+			m.Forget()
+			return addrs("192.0.2.2"), nil
+		}
+		return addrs("198.51.100.1"), nil
+	}
+	var got Distance
+	for range 3 {
+		got = m.Measure(t.Context(), netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("203.0.113.1"), nil)
+	}
+	if got.Tier != policy.Far || traces != 2 {
+		t.Errorf("got %+v after %d traces", got, traces)
 	}
 }

@@ -13,35 +13,35 @@ import (
 // An AS is the number of an autonomous system. Zero is unknown.
 type AS = uint32
 
-// A Hop is one router on a path.
-type Hop struct {
+// A hop is one router on a path.
+type hop struct {
 	AS AS
-	// Unlisted hops answered from a public address that no AS announces, as those
+	// unlisted hops answered from a public address that no AS announces, as those
 	// of an internet exchange do.
-	Unlisted bool
+	unlisted bool
 }
 
-// Judge returns the tier of a path from one AS to another.
+// tierOf returns the tier of a path from one AS to another.
 //
 // Hops that are silent, private or unlisted could be anyone's. They are passed
 // over only with the same AS on both sides. Between two, they might be a transit
 // provider, and the distance is unknown. The one exception is a single unlisted
 // hop before an AS that the owner says the ISP peers with.
-func Judge(own AS, hops []Hop, peer AS, preferred []AS) policy.Tier {
+func tierOf(own AS, hops []hop, peer AS, preferred []AS) policy.Tier {
 	var crossed []AS
-	var doubt, run []Hop // the unknown hops between two ASes, and those since the last known one
-	for _, hop := range slices.Concat([]Hop{{AS: own}}, hops, []Hop{{AS: peer}}) {
+	var doubt, run []hop // the unknown hops between two ASes, and those since the last known one
+	for _, h := range slices.Concat([]hop{{AS: own}}, hops, []hop{{AS: peer}}) {
 		switch {
-		case hop.AS == 0:
-			run = append(run, hop)
+		case h.AS == 0:
+			run = append(run, h)
 			continue
-		case len(crossed) == 0 || crossed[len(crossed)-1] != hop.AS:
-			crossed, doubt = append(crossed, hop.AS), append(doubt, run...)
+		case len(crossed) == 0 || crossed[len(crossed)-1] != h.AS:
+			crossed, doubt = append(crossed, h.AS), append(doubt, run...)
 		}
 		run = nil
 	}
 	prefers := slices.Contains(preferred, peer)
-	exchange := prefers && len(doubt) == 1 && doubt[0].Unlisted
+	exchange := prefers && len(doubt) == 1 && doubt[0].unlisted
 	switch {
 	case len(crossed) > 2:
 		return policy.Far

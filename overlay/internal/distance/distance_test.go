@@ -11,16 +11,16 @@ import (
 // judge reads a path with its ends: a digit is an AS, * a silent or private hop,
 // and x an unlisted one. The owner prefers AS 9.
 func judge(path string) policy.Tier {
-	hops := make([]Hop, len(path))
+	hops := make([]hop, len(path))
 	for i, c := range path {
-		if hops[i].Unlisted = c == 'x'; c != 'x' && c != '*' {
+		if hops[i].unlisted = c == 'x'; c != 'x' && c != '*' {
 			hops[i].AS = AS(c - '0')
 		}
 	}
-	return Judge(hops[0].AS, hops[1:len(hops)-1], hops[len(hops)-1].AS, []AS{9})
+	return tierOf(hops[0].AS, hops[1:len(hops)-1], hops[len(hops)-1].AS, []AS{9})
 }
 
-func TestJudge(t *testing.T) {
+func TestTierOfAPath(t *testing.T) {
 	for want, paths := range map[policy.Tier][]string{
 		policy.SameAS:    {"11", "1111", "1**1", "1*1x1"},
 		policy.Adjacent:  {"12", "11222", "1*12*2", "1x12x2"},

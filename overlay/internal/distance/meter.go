@@ -9,10 +9,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"rbhorst/overlay/policy"
-
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
+
+	"rbhorst/overlay/policy"
 )
 
 const (
@@ -36,22 +36,29 @@ type Meter struct {
 	flights  singleflight.Group
 	traces   chan struct{}
 	refused  atomic.Bool
+	moves    atomic.Uint32 // calls of Forget
+	// traceroute is trace, except in tests.
+	traceroute func(ctx context.Context, to netip.Addr, settled func([]netip.Addr) bool) ([]netip.Addr, error)
 }
 
 type path struct {
 	routers []netip.Addr
 	until   time.Time
+	moves   uint32 // when its trace began, for one may end after Forget
 }
 
 // NewMeter returns a Meter that looks addresses up in a database.
 func NewMeter(database *Database) *Meter {
-	m := &Meter{database: database, traces: make(chan struct{}, maxTraces)}
+	m := &Meter{database: database, traces: make(chan struct{}, maxTraces), traceroute: trace}
 	m.paths, _ = lru.New[netip.Addr, path](maxPaths) // fails only for a size below one
 	return m
 }
 
 // Forget is for when the router's own place in the network has changed.
-func (m *Meter) Forget() { m.paths.Purge() }
+func (m *Meter) Forget() {
+	m.moves.Add(1)
+	m.paths.Purge()
+}
 
 // Refused reports whether the system has denied a traceroute.
 func (m *Meter) Refused() bool { return m.refused.Load() }
@@ -61,16 +68,16 @@ func (m *Meter) Refused() bool { return m.refused.Load() }
 func (m *Meter) Measure(ctx context.Context, own, peer netip.Addr, preferred []AS) Distance {
 	judge := func(routers []netip.Addr) Distance {
 		systems := m.database.Lookup(append([]netip.Addr{own, peer}, routers...))
-		hops := make([]Hop, len(routers))
+		hops := make([]hop, len(routers))
 		for i, router := range routers {
-			hops[i] = Hop{AS: systems[2+i], Unlisted: systems[2+i] == 0 && Public(router)}
+			hops[i] = hop{AS: systems[2+i], unlisted: systems[2+i] == 0 && Public(router)}
 		}
-		return Distance{Judge(systems[0], hops, systems[1], preferred), systems[1], len(routers)}
+		return Distance{tierOf(systems[0], hops, systems[1], preferred), systems[1], len(routers)}
 	}
 	if ends := m.database.Lookup([]netip.Addr{own, peer}); slices.Contains(ends, 0) {
 		return Distance{Tier: policy.Unknown, AS: ends[1]}
 	}
-	if known, ok := m.paths.Get(peer); !ok || time.Now().After(known.until) {
+	if known, ok := m.paths.Get(peer); !ok || time.Now().After(known.until) || known.moves != m.moves.Load() {
 		_, _, _ = m.flights.Do(peer.String(), func() (any, error) { // its result is in m.paths
 			m.trace(ctx, peer, func(routers []netip.Addr) bool { return judge(routers).Tier != policy.Unknown })
 			return nil, nil
@@ -90,14 +97,15 @@ func (m *Meter) trace(ctx context.Context, peer netip.Addr, settled func([]netip
 	case <-ctx.Done():
 		return
 	}
-	routers, err := trace(ctx, peer, settled)
+	moves := m.moves.Load()
+	routers, err := m.traceroute(ctx, peer, settled)
 	m.refused.Store(errors.Is(err, os.ErrPermission))
 	switch {
 	case err != nil:
 	case settled(routers):
-		m.paths.Add(peer, path{routers, time.Now().Add(pathLife)})
+		m.paths.Add(peer, path{routers, time.Now().Add(pathLife), moves})
 	default:
-		m.paths.Add(peer, path{routers, time.Now().Add(unknownLife)})
+		m.paths.Add(peer, path{routers, time.Now().Add(unknownLife), moves})
 	}
 }
 
