@@ -40,7 +40,6 @@ type Contact struct {
 	Card
 	Addr   netip.AddrPort
 	SeesUs netip.AddrPort // our address, beyond any NAT
-	RTT    time.Duration  // zero after an introduction
 }
 
 // A Host is the router that a Greeter speaks for. Its methods must not block.
@@ -67,8 +66,8 @@ type Greeter struct {
 
 // A greeting is a token that has gone out.
 type greeting struct {
-	began, sent time.Time
-	answer      chan Contact
+	began  time.Time
+	answer chan Contact
 }
 
 type notice struct {
@@ -112,10 +111,7 @@ func (g *Greeter) newToken() (uint32, *greeting) {
 	return token, gr
 }
 
-func (g *Greeter) sayHello(to netip.AddrPort, token uint32, gr *greeting) {
-	g.mu.Lock()
-	gr.sent = time.Now()
-	g.mu.Unlock()
+func (g *Greeter) sayHello(to netip.AddrPort, token uint32) {
 	g.send(to, message{Verb: hello, Token: token, ProbeMe: g.sinceProbe(to.Addr()) > probeFresh})
 }
 
@@ -138,8 +134,8 @@ func (g *Greeter) notice(n notice) {
 
 // Hail greets an address once, without waiting.
 func (g *Greeter) Hail(addr netip.AddrPort) {
-	token, gr := g.newToken()
-	g.sayHello(addr, token, gr)
+	token, _ := g.newToken()
+	g.sayHello(addr, token)
 }
 
 // Greet returns the member at an address.
@@ -153,7 +149,7 @@ func (g *Greeter) Greet(ctx context.Context, addr netip.AddrPort) (Contact, erro
 func (g *Greeter) Reach(ctx context.Context, addr netip.AddrPort, via <-chan netip.AddrPort) (Contact, error) {
 	token, gr := g.newToken()
 	if via == nil {
-		g.sayHello(addr, token, gr)
+		g.sayHello(addr, token)
 	} else {
 		g.port.OpenFor(addr) // and let the other side speak first
 	}
@@ -173,7 +169,7 @@ func (g *Greeter) Reach(ctx context.Context, addr netip.AddrPort, via <-chan net
 			introducers = append(introducers, member)
 			ask(member)
 		case <-tick.C:
-			g.sayHello(addr, token, gr)
+			g.sayHello(addr, token)
 			ask(introducers...)
 			try++
 		case <-ctx.Done():
@@ -216,8 +212,9 @@ func (g *Greeter) Handle(packet port.Packet) {
 }
 
 // pending returns the greeting that a token belongs to, unless it is long over.
-// The lock is held.
 func (g *Greeter) pending(token uint32) *greeting {
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	if gr, ok := g.tokens.Peek(token); ok && time.Since(gr.began) < 3*tries*resendEvery {
 		return gr
 	}
@@ -225,16 +222,11 @@ func (g *Greeter) pending(token uint32) *greeting {
 }
 
 func (g *Greeter) welcomed(m message, from netip.AddrPort) {
-	contact := Contact{Card: m.Card, Addr: from, SeesUs: m.Addr}
-	g.mu.Lock()
 	gr := g.pending(m.Token)
-	if gr != nil && !gr.sent.IsZero() {
-		contact.RTT = time.Since(gr.sent)
-	}
-	g.mu.Unlock()
 	if gr == nil {
 		return
 	}
+	contact := Contact{Card: m.Card, Addr: from, SeesUs: m.Addr}
 	g.host.Met(contact)
 	select {
 	case gr.answer <- contact:
@@ -243,14 +235,14 @@ func (g *Greeter) welcomed(m message, from netip.AddrPort) {
 }
 
 func (g *Greeter) wasProbed(token uint32, family netip.Addr) {
+	if g.pending(token) == nil {
+		return
+	}
 	wasHidden := g.Hidden(family)
 	g.mu.Lock()
-	genuine := g.pending(token) != nil
-	if genuine {
-		g.probed[family.Is6()] = time.Now()
-	}
+	g.probed[family.Is6()] = time.Now()
 	g.mu.Unlock()
-	if genuine && wasHidden {
+	if wasHidden {
 		g.host.Opened()
 	}
 }
