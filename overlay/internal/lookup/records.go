@@ -1,7 +1,6 @@
 package lookup
 
 import (
-	"cmp"
 	"math/bits"
 	"net/netip"
 	"slices"
@@ -105,8 +104,7 @@ func (rs *records) get(key Key, asker netip.Addr) (providers []netip.AddrPort) {
 		}
 	}
 	sort.SliceStable(providers, func(i, j int) bool {
-		a, b := providers[i], providers[j]
-		return cmp.Compare(Likeness(b.Addr(), asker), Likeness(a.Addr(), asker)) < 0
+		return Likeness(providers[i].Addr(), asker) > Likeness(providers[j].Addr(), asker)
 	})
 	return providers[:min(len(providers), maxPerReply)]
 }

@@ -85,7 +85,8 @@ func (n *Node) walk(ctx context.Context, key Key, count int, found func(Provider
 		token, _ := e.Data.(string)
 		keepers = append(keepers, keeper{e.ID, addrOf(e.Addr.ToNodeAddr()), token})
 	})
-	return closestTo(key, keepers)
+	sort.Slice(keepers, func(i, j int) bool { return keyOf(keepers[i].ID)^key < keyOf(keepers[j].ID)^key })
+	return keepers
 }
 
 func (n *Node) step(ctx context.Context, node krpc.NodeAddr, query string, key Key, found func(Provider)) traversal.QueryResult {
@@ -107,9 +108,4 @@ func (n *Node) step(ctx context.Context, node krpc.NodeAddr, query string, key K
 			return other.ID == n.id || !n.host.MayContact(addrOf(other.Addr), via)
 		}),
 	}
-}
-
-func closestTo(key Key, keepers []keeper) []keeper {
-	sort.Slice(keepers, func(i, j int) bool { return keyOf(keepers[i].ID)^key < keyOf(keepers[j].ID)^key })
-	return keepers
 }
