@@ -95,12 +95,14 @@ func (g *Gate) LogIn(from netip.Addr, password string) (token string, err error)
 	return token, g.open(from, password, "token "+token)
 }
 
-// Check is LogIn for a program that sends the password with every request.
+// Check is LogIn for a program that sends the password with every request. It is remembered
+// for that device alone: or any other could compare guesses with it, and none be counted.
 func (g *Gate) Check(from netip.Addr, password string) error {
-	if g.holds("password " + password) {
+	secret := "password " + from.String() + " " + password
+	if g.holds(secret) {
 		return nil
 	}
-	return g.open(from, password, "password "+password)
+	return g.open(from, password, secret)
 }
 
 func (g *Gate) open(from netip.Addr, password, secret string) error {
