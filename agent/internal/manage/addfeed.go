@@ -59,22 +59,35 @@ func (e *Editor) AddFeed(ctx context.Context, req FeedRequest, owner feeds.Promp
 	if err != nil {
 		return AddedFeed{}, err
 	}
-	if i := slices.IndexFunc(e.FeedSections, func(f config.Feed) bool { return f.Home == found.Home && (f.URL == found.URL || f.URL == req.Address) }); i >= 0 {
+	same := func(f config.Feed) bool { return f.Home == found.Home && (f.URL == found.URL || f.URL == req.Address) }
+	if i := slices.IndexFunc(e.FeedSections, same); i >= 0 {
 		if name := e.FeedSections[i].Name; req.Public || req.Login || req.Newest != 0 || push != 0 || req.Name != "" {
 			return AddedFeed{}, fmt.Errorf("that is here already, as %s, and nothing has changed: edit its section, or run 'rbhorst feed rm %[1]s' first", name)
 		}
 		return AddedFeed{Feed: describe(e.FeedSections[i]), Known: true}, nil
 	}
 
-	feed := prefetch.Feed{Name: cmp.Or(req.Name, e.newName(found.Title, found.URL, nil)), Address: found.Address, Public: req.Public, Newest: req.Newest, Push: push}
-	if err = vault.For(e.StateDir, feed.Name).Remove(); err == nil && (found.NeedsLogin || req.Login) {
-		err = e.logIn(ctx, feed, owner)
+	feed, tokens := prefetch.Feed{Address: found.Address, Public: req.Public, Newest: req.Newest, Push: push}, &heldTokens{}
+	if found.NeedsLogin || req.Login {
+		err = e.logIn(ctx, feed.Address, tokens, owner)
 	}
 	if err == nil {
-		err = e.addFeeds(ctx, feed)
+		err = e.edit(ctx, func() (rewrite, error) { // a login can take many minutes
+			if slices.ContainsFunc(e.FeedSections, same) {
+				return nil, errors.New("that has been added in the meantime: see 'rbhorst feed ls'")
+			} else if err := e.mayName(req.Name); err != nil {
+				return nil, err
+			}
+			feed.Name = cmp.Or(req.Name, e.newName(found.Title, found.URL, nil))
+			return e.appending(feed), tokens.moveTo(vault.For(e.StateDir, feed.Name))
+		})
 	}
 	if err != nil {
-		return AddedFeed{}, errors.Join(err, e.logOut(ctx, feed))
+		if feed.Name != "" {
+			err = errors.Join(err, vault.For(e.StateDir, feed.Name).Remove())
+		}
+		e.logOut(ctx, feed.URL, tokens)
+		return AddedFeed{}, err
 	}
 	added := AddedFeed{Feed: describe(config.Feed{Feed: feed}), Note: found.Note}
 	added.Title = found.Title
@@ -100,21 +113,25 @@ func (e *Editor) identify(ctx context.Context, req FeedRequest) (sources.Found, 
 
 // ImportFeeds adds those of an OPML file's feeds that are not here yet, and returns them.
 func (e *Editor) ImportFeeds(ctx context.Context, list []syndication.Subscription, public bool) ([]Feed, error) {
-	var added []prefetch.Feed
-	described, names := []Feed{}, map[string]bool{}
-	for _, sub := range list {
-		if slices.ContainsFunc(e.FeedSections, func(f config.Feed) bool { return f.URL == sub.URL }) {
-			continue
+	described := []Feed{}
+	err := e.edit(ctx, func() (rewrite, error) {
+		var added []prefetch.Feed
+		names := map[string]bool{}
+		for _, sub := range list {
+			if slices.ContainsFunc(e.FeedSections, func(f config.Feed) bool { return f.URL == sub.URL }) {
+				continue
+			}
+			feed := prefetch.Feed{Name: e.newName(sub.Title, sub.URL, names), Address: sources.Address{Kind: sources.Auto, URL: sub.URL}, Public: public}
+			entry := describe(config.Feed{Feed: feed})
+			entry.Title, names[feed.Name] = sub.Title, true
+			added, described = append(added, feed), append(described, entry)
 		}
-		feed := prefetch.Feed{Name: e.newName(sub.Title, sub.URL, names), Address: sources.Address{Kind: sources.Auto, URL: sub.URL}, Public: public}
-		entry := describe(config.Feed{Feed: feed})
-		entry.Title, names[feed.Name] = sub.Title, true
-		added, described = append(added, feed), append(described, entry)
-	}
-	if added == nil {
-		return described, nil
-	}
-	return described, e.addFeeds(ctx, added...)
+		if added == nil {
+			return nil, nil
+		}
+		return e.appending(added...), nil
+	})
+	return described, err
 }
 
 func (e *Editor) mayName(name string) error {
@@ -146,17 +163,17 @@ func (e *Editor) newName(title, address string, alsoTaken map[string]bool) strin
 	return name
 }
 
-// addFeeds also turns prefetching on, unless the owner has turned it off.
-func (e *Editor) addFeeds(ctx context.Context, added ...prefetch.Feed) error {
+// appending also turns prefetching on, unless the owner has turned it off.
+func (e *Editor) appending(added ...prefetch.Feed) rewrite {
 	var sections []uci.NewSection
 	if !e.Prefetch.On && !e.PrefetchOff && !e.Disabled {
-		sections = append(sections, uci.NewSection{Type: "prefetch", Name: "prefetch", Options: []uci.Change{{Name: "window", Values: []string{e.Prefetch.Window.String()}}}})
+		sections = append(sections, uci.NewSection{Type: "prefetch", Name: "prefetch", Options: []uci.Change{setOption("window", e.Prefetch.Window.String())}})
 	}
 	for _, f := range added {
 		section := uci.NewSection{Type: "feed", Name: f.Name}
 		set := func(when bool, name, value string) {
 			if when {
-				section.Options = append(section.Options, uci.Change{Name: name, Values: []string{value}})
+				section.Options = append(section.Options, setOption(name, value))
 			}
 		}
 		set(true, "url", f.URL)
@@ -167,5 +184,5 @@ func (e *Editor) addFeeds(ctx context.Context, added ...prefetch.Feed) error {
 		set(f.Push != 0, "push_budget", strconv.FormatInt(f.Push>>20, 10)+"M")
 		sections = append(sections, section)
 	}
-	return e.edit(ctx, func(before []byte) ([]byte, error) { return uci.Append(before, sections...) })
+	return func(before []byte) ([]byte, error) { return uci.Append(before, sections...) }
 }

@@ -2,22 +2,16 @@ package manage
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
 	"unicode"
 
 	"rbhorst/agent/internal/config"
-	"rbhorst/agent/internal/network"
-	"rbhorst/agent/internal/origin"
 	"rbhorst/agent/internal/prefetch"
 	"rbhorst/agent/internal/spelling"
 	"rbhorst/agent/internal/uci"
 	"rbhorst/agent/internal/vault"
-	"rbhorst/feeds"
 	"rbhorst/feeds/sources"
 )
 
@@ -52,13 +46,13 @@ func Feeds(sections []config.Feed, known []prefetch.FeedStatus) []Feed {
 // Redacted leaves out the parts of an address where private feeds have their tokens.
 func Redacted(address string) string {
 	address, _, hasQuery := strings.Cut(address, "?")
-	if u, err := url.Parse(address); err == nil && u.User != nil {
-		u.User = nil
-		address = u.String()
-	}
-	segments := strings.Split(address, "/")
-	for i := 1; i < len(segments); i++ {
-		if isHost := segments[i-1] == "" && i == 2; !isHost && looksRandom(segments[i]) {
+	segments := strings.Split(address, "/") // url.Parse finds no password in feed:https://ann:pw@host
+	for i, segment := range segments {
+		afterScheme := i > 1 && segments[i-1] == "" && strings.HasSuffix(segments[i-2], ":")
+		switch login := segment[:strings.LastIndexByte(segment, '@')+1]; {
+		case afterScheme, i == 0 && strings.Contains(login, ":"): // a handle has no colon
+			segments[i] = segment[len(login):]
+		case i > 0 && looksRandom(segment):
 			segments[i] = "..."
 		}
 	}
@@ -97,60 +91,27 @@ func (e *Editor) FindFeed(which string) (int, error) {
 	return i, nil
 }
 
-// FeedEnv returns the same way to a feed as the agent has. Without a name it has no login.
-func (e *Editor) FeedEnv(name, address string) (feeds.Env, error) {
-	tokens := feeds.Vault(noTokens{})
-	if name != "" {
-		tokens = vault.For(e.StateDir, name)
-	}
-	devices, err := network.Read()
-	dialer := &origin.Dialer{Internal: func(addr netip.Addr) bool { return devices.Internal(addr, e.Intercept.Devices) }}
-	return dialer.FeedEnv(origin.ReachOf(address), tokens, e.Version), err
-}
-
-// noTokens is the vault of a feed that has no name yet.
-type noTokens struct{}
-
-func (noTokens) Load() ([]byte, error) { return nil, nil }
-func (noTokens) Save([]byte) error     { return errors.New("add the feed first, with 'rbhorst feed add'") }
-
-// LogInFeed logs a feed in to its service, or in again.
-func (e *Editor) LogInFeed(ctx context.Context, which string, owner feeds.Prompter) (Feed, error) {
-	i, err := e.FindFeed(which)
-	if err != nil {
-		return Feed{}, err
-	}
-	return describe(e.FeedSections[i]), e.logIn(ctx, e.FeedSections[i].Feed, owner)
-}
-
-func (e *Editor) logIn(ctx context.Context, feed prefetch.Feed, owner feeds.Prompter) error {
-	env, err := e.FeedEnv(feed.Name, feed.URL)
-	if err != nil {
-		return err
-	}
-	return sources.Login(ctx, env, feed.Address, owner)
-}
-
 // RemoveFeed removes a feed's section and its login.
 func (e *Editor) RemoveFeed(ctx context.Context, which string) (Feed, error) {
-	i, err := e.FindFeed(which)
+	var feed config.Feed
+	err := e.edit(ctx, func() (rewrite, error) {
+		i, err := e.FindFeed(which)
+		if err != nil {
+			return nil, err
+		}
+		feed = e.FeedSections[i]
+		return func(before []byte) ([]byte, error) { return uci.Remove(before, "feed", i) }, nil
+	})
 	if err != nil {
 		return Feed{}, err
 	}
-	feed := e.FeedSections[i]
-	if err := e.edit(ctx, func(before []byte) ([]byte, error) { return uci.Remove(before, "feed", i) }); err != nil {
-		return Feed{}, err
+	// The file goes first: while the service is asked, a new feed may take the name.
+	file := vault.For(e.StateDir, feed.Name)
+	saved, err := file.Load()
+	if err != nil {
+		e.Say("warning: cannot read the saved login, so withdraw it in the service's settings: " + err.Error())
 	}
-	return describe(feed), e.logOut(ctx, feed.Feed)
-}
-
-func (e *Editor) logOut(ctx context.Context, feed prefetch.Feed) error {
-	env, err := e.FeedEnv(feed.Name, feed.URL)
-	if err == nil {
-		err = sources.Logout(ctx, env)
-	}
-	if err != nil && !errors.Is(err, context.Canceled) {
-		e.Say("warning: " + err.Error())
-	}
-	return vault.For(e.StateDir, feed.Name).Remove()
+	err = file.Remove()
+	e.logOut(ctx, feed.URL, &heldTokens{saved})
+	return describe(feed), err
 }

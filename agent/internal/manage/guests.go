@@ -33,7 +33,7 @@ func (e *Editor) WiFiOn(ctx context.Context, name string) error {
 	case name != "":
 		changes = append(changes, setOption("welcome_ssid", name+" welcome"), setOption("friends_ssid", name+" friends"))
 	}
-	return e.change(ctx, "wifi", changes...)
+	return e.change(ctx, "wifi", just(changes...))
 }
 
 // WiFiOff turns them off.
@@ -41,7 +41,7 @@ func (e *Editor) WiFiOff(ctx context.Context) error {
 	if !e.HasWiFi {
 		return nil
 	}
-	return e.change(ctx, "wifi", setOption("enabled", "0"))
+	return e.change(ctx, "wifi", just(setOption("enabled", "0")))
 }
 
 // Vouchers are who may vouch for a guest.
@@ -62,21 +62,25 @@ func (e *Editor) Vouchers() (Vouchers, error) {
 
 // TrustForGuests chooses whether a feed's friends, or a router's passes, get in.
 func (e *Editor) TrustForGuests(ctx context.Context, who string, trust bool) error {
+	return e.change(ctx, "wifi", func() ([]uci.Change, error) { return e.vouching(who, trust) })
+}
+
+func (e *Editor) vouching(who string, trust bool) ([]uci.Change, error) {
 	change := setList("trust_feed", e.Guests.Feeds...)
 	isFeed := slices.Contains(e.Guests.Feeds, who) || slices.ContainsFunc(e.FeedSections, func(f config.Feed) bool { return f.Name == who })
 	if id, notID := overlay.ParseID(who); !isFeed && notID != nil {
-		return fmt.Errorf("%.40q is neither a feed from 'rbhorst feed ls' nor a router's ID: its owner sees that in 'rbhorst guest trust'", Redacted(who))
+		return nil, fmt.Errorf("%.40q is neither a feed from 'rbhorst feed ls' nor a router's ID: its owner sees that in 'rbhorst guest trust'", Redacted(who))
 	} else if !isFeed {
 		change, who = setList("trust_router", overlay.SpellIDs(e.Guests.Routers)...), id.String()
 	} else if trust {
 		if _, _, err := sources.Circle(feeds.Env{Vault: vault.For(e.StateDir, who)}, e.Guests.FacebookApp); errors.Is(err, feeds.ErrLogin) {
-			return fmt.Errorf("%s: %w: add your account with 'rbhorst feed add --home ADDRESS'", who, err)
+			return nil, fmt.Errorf("%s: %w: add your account with 'rbhorst feed add --home ADDRESS'", who, err)
 		} else if err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if !trust && !slices.Contains(change.Values, who) {
-		return fmt.Errorf("%s is not trusted: 'rbhorst guest trust' lists those that are", who)
+		return nil, fmt.Errorf("%s is not trusted: 'rbhorst guest trust' lists those that are", who)
 	}
 	if change.Values = slices.DeleteFunc(slices.Clone(change.Values), func(v string) bool { return v == who }); trust {
 		change.Values = append(change.Values, who)
@@ -85,7 +89,7 @@ func (e *Editor) TrustForGuests(ctx context.Context, who string, trust bool) err
 	if !e.HasWiFi { // a new section would turn it on
 		changes = append(changes, setOption("enabled", "0"))
 	}
-	return e.change(ctx, "wifi", changes...)
+	return changes, nil
 }
 
 // A PassRequest asks the router to vouch for one of the household's devices.

@@ -1,6 +1,7 @@
 package manage
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -11,28 +12,32 @@ import (
 
 // ListHosts adds to those whose HTTPS is cached.
 func (e *Editor) ListHosts(ctx context.Context, hosts ...string) error {
-	return e.extend(ctx, "host", e.HTTPS.Hosts, hosts, config.Domain)
+	return e.changeHTTPS(ctx, func() ([]uci.Change, error) { return extend("host", e.HTTPS.Hosts, hosts, config.Domain) })
 }
 
 // Enrol adds to the devices whose HTTPS is cached.
 func (e *Editor) Enrol(ctx context.Context, devices ...string) error {
-	return e.extend(ctx, "device", e.HTTPS.Devices(), devices, config.Device)
+	return e.changeHTTPS(ctx, func() ([]uci.Change, error) { return extend("device", e.HTTPS.Devices(), devices, config.Device) })
 }
 
-func (e *Editor) extend(ctx context.Context, option string, list, more []string, parse func(string) (string, error)) error {
+func extend(option string, list, more []string, parse func(string) (string, error)) ([]uci.Change, error) {
 	for _, text := range more {
 		item, err := parse(text)
 		if err != nil {
-			return fmt.Errorf("a %s cannot be %.80q: %w", option, text, err)
+			return nil, fmt.Errorf("a %s cannot be %.80q: %w", option, text, err)
 		} else if !slices.Contains(list, item) {
 			list = append(list, item)
 		}
 	}
-	return e.changeHTTPS(ctx, setList(option, list...))
+	return []uci.Change{setList(option, list...)}, nil
 }
 
 // Unlist takes hosts and devices out again.
 func (e *Editor) Unlist(ctx context.Context, items ...string) error {
+	return e.changeHTTPS(ctx, func() ([]uci.Change, error) { return e.unlisting(items) })
+}
+
+func (e *Editor) unlisting(items []string) ([]uci.Change, error) {
 	hosts, devices := slices.Clone(e.HTTPS.Hosts), e.HTTPS.Devices()
 	for _, text := range items {
 		host, _ := config.Domain(text) // it is one or the other
@@ -42,15 +47,15 @@ func (e *Editor) Unlist(ctx context.Context, items ...string) error {
 		} else if i := slices.Index(devices, device); i >= 0 {
 			devices = slices.Delete(devices, i, i+1)
 		} else {
-			return fmt.Errorf("%.80q is neither listed nor enrolled: 'rbhorst https' shows what is", text)
+			return nil, fmt.Errorf("%.80q is neither listed nor enrolled: 'rbhorst https' shows what is", text)
 		}
 	}
-	return e.changeHTTPS(ctx, setList("host", hosts...), setList("device", devices...))
+	return []uci.Change{setList("host", hosts...), setList("device", devices...)}, nil
 }
 
-func (e *Editor) changeHTTPS(ctx context.Context, changes ...uci.Change) error {
-	if err := e.mayChange("https", e.HTTPSOff); err != nil {
-		return err
-	}
-	return e.change(ctx, "https", changes...)
+func (e *Editor) changeHTTPS(ctx context.Context, plan func() ([]uci.Change, error)) error {
+	return e.change(ctx, "https", func() ([]uci.Change, error) {
+		changes, err := plan()
+		return changes, cmp.Or(err, e.mayChange("https", e.HTTPSOff))
+	})
 }

@@ -54,14 +54,16 @@ func parseEntrances(texts []string, port uint16) (peers []string, err error) {
 
 // found starts a neighbourhood, unless the router is in one and is to stay.
 func (e *Editor) found(ctx context.Context, req InviteRequest) error {
-	founding, leaving, changes := req.New || !e.Joined(), req.New && e.Joined(), e.trusting(req.TrustAll)
-	if founding {
-		changes = append([]uci.Change{setOption("secret", overlay.NewSecret().Hex()), setList("peer")}, changes...)
-	}
-	if err := e.mayChange("overlay", e.OverlayOff); err != nil || changes == nil {
-		return err
-	}
-	if err := e.changeOverlay(ctx, changes...); err != nil || !founding {
+	var founding, leaving bool
+	err := e.changeOverlay(ctx, func() ([]uci.Change, error) {
+		founding, leaving = req.New || !e.Joined(), req.New && e.Joined()
+		changes := e.trusting(req.TrustAll)
+		if founding {
+			changes = append([]uci.Change{setOption("secret", overlay.NewSecret().Hex()), setList("peer")}, changes...)
+		}
+		return changes, e.mayChange("overlay", e.OverlayOff)
+	})
+	if err != nil || !founding {
 		return err
 	}
 	e.Say(fmt.Sprintf("This router has started a neighbourhood, on UDP port %d. Its secret is in %s.", e.Overlay.Port, e.File))

@@ -35,7 +35,7 @@ type Entrances struct {
 	Others []netip.AddrPort `json:"others"`
 }
 
-// An Editor has what the file says, and is for one command or request.
+// An Editor has what the file said when it last looked, and is for one command or request.
 type Editor struct {
 	*config.Config
 	Agent   Agent
@@ -44,15 +44,30 @@ type Editor struct {
 	Say func(note string)
 }
 
+// A rewrite gives a file's new content.
+type rewrite = func(before []byte) ([]byte, error)
+
 // edit changes the file and has a running agent follow it. If the agent refuses, the
-// file is put back.
-func (e *Editor) edit(ctx context.Context, edit func(before []byte) ([]byte, error)) error {
-	// The file is replaced, so its folder is what keeps two changes apart.
-	if folder, err := os.Open(filepath.Dir(e.File)); err == nil {
-		defer folder.Close()
-		_ = unix.Flock(int(folder.Fd()), unix.LOCK_EX) // some filesystems have no locks
+// file is put back. plan may give nil, for no change. While it runs, e is up to date and no
+// other Editor writes: so whatever depends on the file is decided there.
+func (e *Editor) edit(ctx context.Context, plan func() (rewrite, error)) error {
+	if e.File != "" {
+		// The file is replaced, so its folder is what keeps two changes apart.
+		if folder, err := os.Open(filepath.Dir(e.File)); err == nil {
+			defer folder.Close()
+			_ = unix.Flock(int(folder.Fd()), unix.LOCK_EX) // some filesystems have no locks
+		}
+		current, err := config.Load(e.File, config.CurrentUser())
+		if err != nil {
+			return err
+		}
+		e.Config = current
 	}
-	edited, undo, err := e.Edit(config.CurrentUser(), edit)
+	planned, err := plan()
+	if err != nil || planned == nil {
+		return err
+	}
+	edited, undo, err := e.Edit(config.CurrentUser(), planned)
 	if err != nil {
 		return err
 	}
@@ -67,8 +82,20 @@ func (e *Editor) edit(ctx context.Context, edit func(before []byte) ([]byte, err
 	return nil
 }
 
-func (e *Editor) change(ctx context.Context, section string, changes ...uci.Change) error {
-	return e.edit(ctx, func(before []byte) ([]byte, error) { return uci.Edit(before, section, changes...) })
+// change is edit for the options of one section.
+func (e *Editor) change(ctx context.Context, section string, plan func() ([]uci.Change, error)) error {
+	return e.edit(ctx, func() (rewrite, error) {
+		changes, err := plan()
+		if err != nil || changes == nil {
+			return nil, err
+		}
+		return func(before []byte) ([]byte, error) { return uci.Edit(before, section, changes...) }, nil
+	})
+}
+
+// just is the plan for changes that do not depend on what the file says.
+func just(changes ...uci.Change) func() ([]uci.Change, error) {
+	return func() ([]uci.Change, error) { return changes, nil }
 }
 
 // mayChange keeps what is only turned off from being overwritten.

@@ -20,8 +20,13 @@ const joinPatience = 8 * time.Second
 func (e *Editor) Joined() bool { return e.Overlay.Secret != overlay.Secret{} }
 
 // changeOverlay also has OpenWrt's firewall follow.
-func (e *Editor) changeOverlay(ctx context.Context, changes ...uci.Change) error {
-	if err := e.change(ctx, "overlay", changes...); err != nil {
+func (e *Editor) changeOverlay(ctx context.Context, plan func() ([]uci.Change, error)) error {
+	var changes []uci.Change
+	err := e.change(ctx, "overlay", func() (_ []uci.Change, err error) {
+		changes, err = plan()
+		return changes, err
+	})
+	if err != nil || changes == nil {
 		return err
 	}
 	if router := machine.This(); router.IsOpenWrt() && router.Has(machine.InitScript) && e.File == config.DefaultFile {
@@ -61,18 +66,7 @@ func (e *Editor) trusting(all *bool) []uci.Change {
 // Join enters a neighbourhood, and waits a little for a member's answer. Without an agent
 // the state is zero.
 func (e *Editor) Join(ctx context.Context, invite overlay.Invite, trustAll *bool) (overlay.Status, error) {
-	if err := e.mayChange("overlay", e.OverlayOff); err != nil {
-		return overlay.Status{}, err
-	} else if e.Joined() && e.Overlay.Secret != invite.Secret {
-		return overlay.Status{}, errors.New("this router is in another neighbourhood, and can be in only one: run 'rbhorst leave' first")
-	}
-	peers := e.Overlay.Peers
-	for _, peer := range invite.Peers {
-		if !slices.Contains(peers, peer) {
-			peers = append(peers, peer)
-		}
-	}
-	if err := e.changeOverlay(ctx, append([]uci.Change{setOption("secret", invite.Secret.Hex()), setList("peer", peers...)}, e.trusting(trustAll)...)...); err != nil {
+	if err := e.changeOverlay(ctx, func() ([]uci.Change, error) { return e.joining(invite, trustAll) }); err != nil {
 		return overlay.Status{}, err
 	}
 	status, err := e.await(ctx, joinPatience, func(s overlay.Status) bool { return s.Online > 0 })
@@ -82,12 +76,27 @@ func (e *Editor) Join(ctx context.Context, invite overlay.Invite, trustAll *bool
 	return status, err
 }
 
+func (e *Editor) joining(invite overlay.Invite, trustAll *bool) ([]uci.Change, error) {
+	if err := e.mayChange("overlay", e.OverlayOff); err != nil {
+		return nil, err
+	} else if e.Joined() && e.Overlay.Secret != invite.Secret {
+		return nil, errors.New("this router is in another neighbourhood, and can be in only one: run 'rbhorst leave' first")
+	}
+	peers := e.Overlay.Peers
+	for _, peer := range invite.Peers {
+		if !slices.Contains(peers, peer) {
+			peers = append(peers, peer)
+		}
+	}
+	return append([]uci.Change{setOption("secret", invite.Secret.Hex()), setList("peer", peers...)}, e.trusting(trustAll)...), nil
+}
+
 // Leave removes the neighbourhood's secret, its peers and whom the owner has trusted.
 func (e *Editor) Leave(ctx context.Context) error {
 	if !e.Joined() && !e.OverlayOff && !e.Disabled {
 		return errors.New("this router is in no neighbourhood")
 	}
-	if err := e.changeOverlay(ctx, uci.Change{Name: "secret"}, setList("peer"), setList("trust")); err != nil {
+	if err := e.changeOverlay(ctx, just(uci.Change{Name: "secret"}, setList("peer"), setList("trust"))); err != nil {
 		return err
 	}
 	if err := overlay.Forget(e.StateDir); err != nil {
@@ -98,29 +107,34 @@ func (e *Editor) Leave(ctx context.Context) error {
 
 // TrustAll starts or stops believing every member.
 func (e *Editor) TrustAll(ctx context.Context, all bool) error {
-	if !e.Joined() {
-		return overlay.ErrNotJoined
-	}
-	return e.changeOverlay(ctx, e.trusting(&all)...)
+	return e.changeOverlay(ctx, func() ([]uci.Change, error) {
+		if !e.Joined() {
+			return nil, overlay.ErrNotJoined
+		}
+		return e.trusting(&all), nil
+	})
 }
 
 // TrustPeer starts or stops believing one member.
 func (e *Editor) TrustPeer(ctx context.Context, who string, trust bool) (peer overlay.Peer, err error) {
-	if !e.Joined() {
-		return peer, overlay.ErrNotJoined
-	} else if !trust && e.Overlay.TrustAll {
-		return peer, errors.New("every member is trusted: run 'rbhorst peers trust --undo all' and trust the others one by one, or ban this one")
-	}
-	if peer, err = e.Agent.Identify(ctx, who); err != nil {
-		return peer, err
-	} else if trust && peer.Banned != "" {
-		return peer, fmt.Errorf("that router is banned: run 'rbhorst peers ban --undo %s' first", peer.ID)
-	}
-	trusted := slices.DeleteFunc(e.Overlay.Trusted, func(id overlay.ID) bool { return id == peer.ID })
-	if peer.Trusted = trust; trust {
-		trusted = append(trusted, peer.ID)
-	}
-	return peer, e.changeOverlay(ctx, setTrust(e.Overlay.TrustAll, trusted))
+	err = e.changeOverlay(ctx, func() (_ []uci.Change, err error) {
+		if !e.Joined() {
+			return nil, overlay.ErrNotJoined
+		} else if !trust && e.Overlay.TrustAll {
+			return nil, errors.New("every member is trusted: run 'rbhorst peers trust --undo all' and trust the others one by one, or ban this one")
+		}
+		if peer, err = e.Agent.Identify(ctx, who); err != nil {
+			return nil, err
+		} else if trust && peer.Banned != "" {
+			return nil, fmt.Errorf("that router is banned: run 'rbhorst peers ban --undo %s' first", peer.ID)
+		}
+		trusted := slices.DeleteFunc(slices.Clone(e.Overlay.Trusted), func(id overlay.ID) bool { return id == peer.ID })
+		if peer.Trusted = trust; trust {
+			trusted = append(trusted, peer.ID)
+		}
+		return []uci.Change{setTrust(e.Overlay.TrustAll, trusted)}, nil
+	})
+	return peer, err
 }
 
 // SwitchMesh turns the radio link to other members on or off.
@@ -129,9 +143,9 @@ func (e *Editor) SwitchMesh(ctx context.Context, on bool) error {
 	case on && !e.Joined():
 		return cmp.Or(e.mayChange("overlay", e.OverlayOff), overlay.ErrNotJoined)
 	case on:
-		return e.change(ctx, "mesh", setOption("enabled", "1"))
+		return e.change(ctx, "mesh", just(setOption("enabled", "1")))
 	case e.HasMesh:
-		return e.change(ctx, "mesh", setOption("enabled", "0"))
+		return e.change(ctx, "mesh", just(setOption("enabled", "0")))
 	}
 	return nil
 }

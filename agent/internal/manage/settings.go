@@ -71,7 +71,7 @@ func (e *Editor) Settings() (settings []Setting) {
 // Set changes settings: all of them, or none.
 func (e *Editor) Set(ctx context.Context, settings ...Setting) error {
 	knobs := e.knobs()
-	err := e.edit(ctx, func(text []byte) (_ []byte, err error) {
+	turnAll := func(text []byte) (_ []byte, err error) {
 		for _, s := range settings {
 			i := slices.IndexFunc(knobs, func(k knob) bool { return k.section == s.Section && k.option == s.Option })
 			if i < 0 {
@@ -82,7 +82,8 @@ func (e *Editor) Set(ctx context.Context, settings ...Setting) error {
 			}
 		}
 		return text, nil
-	})
+	}
+	err := e.edit(ctx, func() (rewrite, error) { return turnAll, nil })
 	if mistakes, ok := errors.AsType[*config.MistakesError](err); ok {
 		_, mistake, _ := strings.Cut(strings.TrimPrefix(mistakes.Mistakes[0], e.File), " ") // its line was never written
 		return errors.New(mistake)
@@ -109,8 +110,10 @@ func (k knob) turn(text []byte, value string) ([]byte, error) {
 
 // OpenPage gives the page a section and a port, unless the owner has written one.
 func (e *Editor) OpenPage(ctx context.Context) error {
-	if e.HasWeb || e.File == "" {
-		return nil
-	}
-	return e.change(ctx, "web", setOption("listen", ":"+config.WebPort))
+	return e.change(ctx, "web", func() ([]uci.Change, error) {
+		if e.HasWeb || e.File == "" {
+			return nil, nil
+		}
+		return []uci.Change{setOption("listen", ":"+config.WebPort)}, nil
+	})
 }

@@ -1,0 +1,84 @@
+package manage
+
+import (
+	"context"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"rbhorst/agent/internal/vault"
+	"rbhorst/feeds/syndication"
+	"rbhorst/overlay"
+)
+
+// A joiner is an agent that is not running, but knows each router by its ID.
+type joiner struct{ refuser }
+
+func (joiner) Membership(context.Context) (overlay.Status, error) {
+	return overlay.Status{}, ErrNotRunning
+}
+
+func (joiner) Identify(_ context.Context, who string) (overlay.Peer, error) {
+	id, err := overlay.ParseID(who)
+	return overlay.Peer{ID: id}, err
+}
+
+// twoEditors have both read the file before either changes it.
+func twoEditors(t *testing.T, text string) (first, second *Editor) {
+	first = editorOf(t, "config agent\n\toption state_dir state\n"+text, nil)
+	first.Agent, first.Say = joiner{}, func(string) {}
+	return first, new(*first)
+}
+
+func TestAnEditorKeepsWhatAnotherHasListedSinceItLooked(t *testing.T) {
+	const one, other = "aaaaaaaaaaaaaaaa", "bbbbbbbbbbbbbbbb"
+	ctx, secret := t.Context(), overlay.NewSecret()
+	for name, list := range map[string]func(*Editor, string) error{
+		"hosts":    func(e *Editor, word string) error { return e.ListHosts(ctx, word+".test") },
+		"vouchers": func(e *Editor, word string) error { return e.TrustForGuests(ctx, word, true) },
+		"trusted":  func(e *Editor, word string) error { _, err := e.TrustPeer(ctx, word, true); return err },
+		"peers": func(e *Editor, word string) error {
+			_, err := e.Join(ctx, overlay.Invite{Secret: secret, Peers: []string{word + ".test:4747"}}, nil)
+			return err
+		},
+		"imported": func(e *Editor, word string) error {
+			_, err := e.ImportFeeds(ctx, []syndication.Subscription{{Title: "Show", URL: "https://a.test/" + word}}, false)
+			return err
+		},
+	} {
+		first, second := twoEditors(t, "config overlay\n\toption secret "+secret.Hex()+"\n")
+		errs := []error{list(first, one), list(second, other)}
+		if text, _ := os.ReadFile(first.File); !strings.Contains(string(text), one) || !strings.Contains(string(text), other) {
+			t.Errorf("%s: got %v and\n%s", name, errs, text)
+		}
+	}
+}
+
+func TestTheFeedThatIsNamedIsTheOneRemoved(t *testing.T) {
+	first, second := twoEditors(t, "config feed a\nconfig feed b\nconfig feed c\n")
+	first.RemoveFeed(t.Context(), "a")
+	if _, err := second.RemoveFeed(t.Context(), "b"); err != nil || len(second.FeedSections) != 1 || second.FeedSections[0].Name != "c" {
+		t.Errorf("got %v, and %v are left", err, second.FeedSections)
+	}
+}
+
+func TestAFeedThatComesTooLateForItsNameLeavesTheOthersLogin(t *testing.T) {
+	first, second := twoEditors(t, "")
+	first.AddFeed(t.Context(), FeedRequest{Address: "https://a.test/", Name: "show", Unchecked: true}, nil)
+	login := vault.For(first.StateDir, "show")
+	login.Save([]byte("tokens"))
+	_, err := second.AddFeed(t.Context(), FeedRequest{Address: "https://b.test/", Name: "show", Unchecked: true}, nil)
+	if saved, _ := login.Load(); err == nil || string(saved) != "tokens" {
+		t.Errorf("got %v, and the login is %q", err, saved)
+	}
+}
+
+func TestTwoInvitesAreToOneNeighbourhood(t *testing.T) {
+	first, second := twoEditors(t, "")
+	req := InviteRequest{Addresses: []string{"home.test"}}
+	a, _ := first.Invite(t.Context(), req)
+	if b, err := second.Invite(t.Context(), req); err != nil || a.Secret != b.Secret || !slices.Equal(a.Peers, b.Peers) {
+		t.Errorf("the first invite no longer works: %v", err)
+	}
+}
