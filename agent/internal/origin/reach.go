@@ -23,7 +23,7 @@ type Reach struct {
 
 // ReachOf returns the Reach of the feed at a URL.
 func ReachOf(location string) *Reach {
-	if !strings.Contains(location, "://") {
+	if location, _ = feeds.Unwrap(location); !strings.Contains(location, "://") {
 		location = "http://" + location
 	}
 	u, err := url.Parse(location)
