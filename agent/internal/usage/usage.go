@@ -77,7 +77,7 @@ func (l *Log) Run(ctx context.Context) {
 	sampling, saving := time.NewTicker(sampleEvery), time.NewTicker(saveEvery)
 	defer sampling.Stop()
 	defer saving.Stop()
-	for ctx.Err() == nil {
+	for {
 		select {
 		case <-sampling.C:
 			l.sample()
@@ -86,6 +86,7 @@ func (l *Log) Run(ctx context.Context) {
 		case <-ctx.Done():
 			l.sample()
 			l.save()
+			return
 		}
 	}
 }

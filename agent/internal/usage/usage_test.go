@@ -1,6 +1,7 @@
 package usage
 
 import (
+	"context"
 	"os"
 	"testing"
 	"time"
@@ -33,5 +34,22 @@ func TestBytesGoToTheirHourAndDayAndOutlastARestart(t *testing.T) {
 		if before != (Bar{before.Start, 10, 5, 0, 85}) || last != (Bar{last.Start, 0, 0, 7, 0}) || last.Start.Format(time.DateTime) != "2027-03-02 00:00:00" {
 			t.Errorf("got %v and %v", before, last)
 		}
+	}
+}
+
+func TestTheLogIsSavedWheneverItIsStopped(t *testing.T) {
+	folder, _ := os.OpenRoot(t.TempDir())
+	defer folder.Close()
+	var counters cache.Counters
+	log := New(Environment{
+		Counters: func() cache.Counters { return counters }, Delivered: func() int64 { return 0 },
+		Folder: func() (*os.Root, error) { return folder, nil }, Now: time.Now,
+	})
+	counters.FromCache = 10
+	stopped, stop := context.WithCancel(t.Context())
+	stop() // as while it was taking a sample
+	log.Run(stopped)
+	if _, err := folder.Stat(file); err != nil {
+		t.Error(err)
 	}
 }
