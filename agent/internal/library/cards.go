@@ -129,8 +129,7 @@ func (l *Library) check(dir *os.Root, id string) (card, error) {
 func (l *Library) Illustrate(id, source string, open func() (io.ReadCloser, error)) error {
 	file := fmt.Sprintf("%.12x", sha256.Sum256([]byte(source)))
 	image, err := l.thumbnail(file)
-	fresh := err != nil
-	if fresh {
+	if err != nil {
 		if image, err = readImage(open); err != nil {
 			return err
 		}
@@ -138,8 +137,13 @@ func (l *Library) Illustrate(id, source string, open func() (io.ReadCloser, erro
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	c, err := l.read(id)
-	if err == nil && fresh {
-		err = l.onShelf(func(dir *os.Root) error { return durable.Replace(dir, file, image) })
+	if err == nil {
+		err = l.onShelf(func(dir *os.Root) error {
+			if _, err := dir.Stat(file); err == nil { // a listing may have cleared it away since
+				return nil
+			}
+			return durable.Replace(dir, file, image)
+		})
 	}
 	if err != nil {
 		return err
