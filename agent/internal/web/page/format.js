@@ -32,7 +32,7 @@ export const moment = (time) => `${day(time)}, ${clock(time)}`;
 export const daysAgo = (days) => (days ? `${count(days, 'day')} ago` : 'today');
 
 /** @type {(seconds: number) => string} */
-export const length = (seconds) => new Date(1000 * seconds).toISOString().slice(11, 19).replace(/^00:0?|^0/, '');
+export const length = (seconds) => `${Math.floor(seconds / 3600)}:${new Date(1000 * seconds).toISOString().slice(14, 19)}`.replace(/^0:0?/, '');
 
 /** @type {(...facts: (string | false | 0 | undefined)[]) => string} */
 export const facts = (...facts) => facts.filter(Boolean).join(' · ');

@@ -62,8 +62,10 @@ export function live(load, render, seconds) {
 				fill(part, render(data, refresh));
 			}
 		} catch (error) {
-			shown = '';
-			fill(part, notices([error]));
+			if (turn === asked) {
+				shown = '';
+				fill(part, notices([error]));
+			}
 		}
 	}
 	async function again() {
