@@ -33,7 +33,7 @@ func (c Client) Status(ctx context.Context) (Status, error) {
 
 // Reload returns when the agent has taken up its configuration file, or with why not.
 func (c Client) Reload(ctx context.Context) error {
-	_, err := call[struct{}](ctx, c, http.MethodPost, reloadPath)
+	_, err := call[none](ctx, c, http.MethodPost, reloadPath)
 	return err
 }
 

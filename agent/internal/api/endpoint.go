@@ -46,27 +46,33 @@ func fail(w http.ResponseWriter, status int, err error) {
 	_ = json.NewEncoder(w).Encode(failure{err.Error()}) // only the client can fail
 }
 
-// send and receive take any type, so that the binary has them once and not for each.
-func send(w http.ResponseWriter, value any, err error) {
+// StatusOf returns the status that reports an error of a route's, or of [Server.Admit].
+func StatusOf(err error) int {
 	switch {
 	case errors.Is(err, tries.ErrTooMany):
-		fail(w, http.StatusTooManyRequests, err)
-	case errors.Is(err, access.ErrWrong), errors.Is(err, access.ErrNoPassword):
-		fail(w, http.StatusUnauthorized, err)
-	case err != nil:
-		fail(w, http.StatusUnprocessableEntity, err)
-	default:
-		if v := reflect.ValueOf(value); v.Kind() == reflect.Slice && v.IsNil() {
-			value = []none{}
-		}
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(value) // only the client can fail
+		return http.StatusTooManyRequests
+	case errors.Is(err, errLogIn), errors.Is(err, access.ErrWrong), errors.Is(err, access.ErrNoPassword):
+		return http.StatusUnauthorized
 	}
+	return http.StatusUnprocessableEntity
+}
+
+// send and receive take any type, so that the binary has them once and not for each.
+func send(w http.ResponseWriter, value any, err error) {
+	if err != nil {
+		fail(w, StatusOf(err), err)
+		return
+	}
+	if v := reflect.ValueOf(value); v.Kind() == reflect.Slice && v.IsNil() {
+		value = []none{}
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(value) // only the client can fail
 }
 
 // receive has answered a request that it cannot read.
 func receive(w http.ResponseWriter, r *http.Request, into any) (ok bool) {
-	body, err := readBody(w, r, maxRequest)
+	body, err := readBody(w, r)
 	if err == nil && len(body) > 0 {
 		fields := json.NewDecoder(bytes.NewReader(body))
 		fields.DisallowUnknownFields()
@@ -78,11 +84,11 @@ func receive(w http.ResponseWriter, r *http.Request, into any) (ok bool) {
 	return err == nil
 }
 
-func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	conn := http.NewResponseController(w)
 	_ = conn.SetReadDeadline(time.Now().Add(time.Minute)) // a test's recorder has none
 	defer func() { _ = conn.SetReadDeadline(time.Time{}) }()
-	return io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
+	return io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
 }
 
 // answer replies with one JSON value.

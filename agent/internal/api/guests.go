@@ -108,6 +108,6 @@ func (c Client) Approve(ctx context.Context, code string, limits guest.Limits) (
 
 // Decline is [guest.Desk.Decline].
 func (c Client) Decline(ctx context.Context, code string) error {
-	_, err := call[struct{}](ctx, c, http.MethodDelete, knockPath+"?code="+url.QueryEscape(code))
+	_, err := call[none](ctx, c, http.MethodDelete, knockPath+"?code="+url.QueryEscape(code))
 	return err
 }

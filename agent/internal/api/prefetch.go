@@ -48,7 +48,7 @@ func (c Client) Plan(ctx context.Context, poll bool) (prefetch.Plan, error) {
 
 // PrefetchNow is [prefetch.Controller.FetchNow].
 func (c Client) PrefetchNow(ctx context.Context, report func(prefetch.Event)) error {
-	return follow(ctx, c, prefetchPath, struct{}{}, func(e Event) {
+	return follow(ctx, c, prefetchPath, none{}, func(e Event) {
 		if e.Prefetch != nil {
 			report(*e.Prefetch)
 		}
@@ -62,6 +62,6 @@ func (c Client) History(ctx context.Context) ([]prefetch.Viewing, error) {
 
 // EraseHistory is [prefetch.Controller.Erase].
 func (c Client) EraseHistory(ctx context.Context) error {
-	_, err := call[struct{}](ctx, c, http.MethodDelete, historyPath)
+	_, err := call[none](ctx, c, http.MethodDelete, historyPath)
 	return err
 }

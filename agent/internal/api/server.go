@@ -4,7 +4,6 @@ import (
 	"context"
 	_ "embed"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -18,7 +17,6 @@ import (
 	"rbhorst/agent/internal/library"
 	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/prefetch"
-	"rbhorst/agent/internal/tries"
 	"rbhorst/agent/internal/usage"
 	"rbhorst/agent/internal/wifi"
 	"rbhorst/cache"
@@ -71,10 +69,8 @@ func (s *Server) OnNetwork() http.Handler {
 	for _, route := range s.routes() {
 		mux.HandleFunc(route.pattern(), func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Cache-Control", "no-store")
-			if err := s.Admit(r, route.needs); errors.Is(err, tries.ErrTooMany) {
-				fail(w, http.StatusTooManyRequests, err)
-			} else if err != nil {
-				fail(w, http.StatusUnauthorized, err)
+			if err := s.Admit(r, route.needs); err != nil {
+				fail(w, StatusOf(err), err)
 			} else {
 				route.serve(w, r)
 			}

@@ -260,3 +260,20 @@ func TestADomainIsReadHoweverItIsPasted(t *testing.T) {
 		}
 	}
 }
+
+func TestTheFileMayHave1MiB(t *testing.T) {
+	file, full := filepath.Join(t.TempDir(), "rbhorst"), []byte(strings.Repeat("#", 1<<20))
+	os.WriteFile(file, full, 0o600)
+	c, err := Load(file, User{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, _, editErr := c.Edit(User{}, func(before []byte) ([]byte, error) { return append(before, '#'), nil })
+	os.WriteFile(file, append(full, '#'), 0o600)
+	_, loadErr := Load(file, User{})
+	for _, err := range []error{editErr, loadErr} {
+		if err == nil || !strings.Contains(err.Error(), "over 1 MiB") {
+			t.Errorf("got %v", err)
+		}
+	}
+}

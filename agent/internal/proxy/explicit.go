@@ -88,7 +88,7 @@ func (c *session) connect(req *wire.Request) {
 		return
 	}
 	c.send([]byte("HTTP/1.1 200 Connection established\r\n\r\n"))
-	if _, enrolled := c.server.HTTPS.Identify(addrOf(c.client.RemoteAddr()).Addr()); !enrolled {
+	if _, enrolled := c.server.HTTPS.Identify(c.from); !enrolled {
 		c.tunnel(server)
 		return
 	}

@@ -12,23 +12,16 @@ import (
 	"net/netip"
 	"runtime/debug"
 	"sync"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"rbhorst/agent/internal/https"
 	"rbhorst/agent/internal/origin"
+	"rbhorst/agent/internal/tally"
 	"rbhorst/agent/internal/wire"
 	"rbhorst/cache"
 )
 
-const (
-	// maxConnections keeps the sessions' memory and files within a router's.
-	maxConnections     = 2048
-	filesPerConnection = 6 // two sockets, and two pipes for splicing
-	acceptPause        = 50 * time.Millisecond
-)
+const acceptPause = 50 * time.Millisecond
 
 // A Server serves any number of listeners. Set its fields before use.
 type Server struct {
@@ -43,29 +36,28 @@ type Server struct {
 	// Guests reports whether an address is on one of the guests' networks.
 	Guests func(netip.Addr) bool
 
-	open     atomic.Int64
-	devices  devices
+	open     tally.Tally
 	sessions sync.WaitGroup
+	// haste divides the long waits for a client, in tests: a socket knows no virtual time.
+	haste time.Duration
 }
 
 // ServeProxy serves an ordinary proxy until the listener is closed. The
 // connections go on until ctx ends.
 func (s *Server) ServeProxy(ctx context.Context, l *net.TCPListener) {
 	s.accept(ctx, l, func(c *session) {
-		from := addrOf(c.client.RemoteAddr()).Addr()
-		c.local = s.Own(from)
-		allowed := c.local || s.Allowed(from) && !s.Guests(from)
-		if allowed && !c.excess {
-			c.serve()
-			return
-		} else if allowed {
+		c.local = s.Own(c.from)
+		switch allowed := c.local || s.Allowed(c.from) && !s.Guests(c.from); {
+		case !allowed:
+			// Clients take an answer that comes before their request for a fault.
+			allow(c.client, interceptedHeadTime)
+			_, _ = wire.ReadRequest(c.in.Reader)
+			c.refuse(http.StatusForbidden, "this device may not use the proxy: add 'list allow "+c.from.String()+"' to the proxy section")
+		case c.excess:
 			c.refuse(http.StatusTooManyRequests, "this device has too many connections to the proxy: close some")
-			return
+		default:
+			c.serve()
 		}
-		// Clients take an answer that comes before their request for a fault.
-		allow(c.client, interceptedHeadTime)
-		_, _ = wire.ReadRequest(c.in.Reader)
-		c.refuse(http.StatusForbidden, "this device may not use the proxy: add 'list allow "+from.String()+"' to the proxy section")
 	})
 }
 
@@ -87,42 +79,34 @@ func (s *Server) ServeIntercepted(ctx context.Context, l *net.TCPListener) {
 // Wait returns when every listener is closed and every connection has ended.
 func (s *Server) Wait() { s.sessions.Wait() }
 
-// Connections returns how many clients are connected.
-func (s *Server) Connections() int64 { return s.open.Load() }
-
-// Busy reports whether new connections had better go around the server.
-func (s *Server) Busy() bool { return s.open.Load() >= connectionLimit()/2 }
-
-func connectionLimit() int64 {
-	var files unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) != nil {
-		return maxConnections
-	}
-	return int64(min(files.Cur/filesPerConnection, maxConnections))
-}
-
 func (s *Server) accept(ctx context.Context, l *net.TCPListener, handle func(*session)) {
 	s.sessions.Go(func() {
-		for limit := connectionLimit(); ; {
+		for limit := currentLimits(); ; {
 			client, err := l.AcceptTCP()
-			switch {
-			case errors.Is(err, net.ErrClosed):
+			if errors.Is(err, net.ErrClosed) {
 				return
-			case err != nil:
+			} else if err != nil {
 				time.Sleep(acceptPause) // out of files or memory, for now
-			case s.open.Load() >= limit:
-				reset(client)
-			default:
-				s.open.Add(1)
-				s.sessions.Go(func() { s.run(ctx, client, handle) })
+				continue
 			}
+			from := addrOf(client.RemoteAddr()).Addr()
+			own, all := s.open.Add(from)
+			if all > limit.all {
+				s.open.Remove(from)
+				reset(client)
+				continue
+			}
+			s.sessions.Go(func() {
+				defer s.open.Remove(from)
+				s.run(ctx, &session{server: s, client: client, from: from, excess: own > limit.device}, handle)
+			})
 		}
 	})
 }
 
-func (s *Server) run(ctx context.Context, client *net.TCPConn, handle func(*session)) {
-	defer s.open.Add(-1)
-	c := &session{server: s, client: client, in: wire.NewStream(client), line: &origin.Line{Dialer: s.Dialer}}
+func (s *Server) run(ctx context.Context, c *session, handle func(*session)) {
+	client := c.client
+	c.in, c.line = wire.NewStream(client), &origin.Line{Dialer: s.Dialer}
 	c.ctx, c.abort = context.WithCancel(ctx)
 	stop := context.AfterFunc(c.ctx, func() { reset(client) })
 	defer func() {
@@ -140,8 +124,5 @@ func (s *Server) run(ctx context.Context, client *net.TCPConn, handle func(*sess
 		}
 		c.abort()
 	}()
-	from := addrOf(client.RemoteAddr()).Addr()
-	c.excess = s.devices.count(from, 1) > deviceLimit()
-	defer s.devices.count(from, -1)
 	handle(c)
 }

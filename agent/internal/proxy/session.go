@@ -35,6 +35,7 @@ type session struct {
 	in     wire.Stream
 	line   *origin.Line
 
+	from   netip.Addr
 	dialed netip.AddrPort // zero unless intercepted
 	local  bool
 	guest  bool
@@ -58,14 +59,15 @@ func (c *session) serve() {
 
 // serveOne reports whether the connection can carry another request.
 func (c *session) serveOne() bool {
-	allow(c.client, idleTime)
+	haste := max(c.server.haste, 1)
+	allow(c.client, idleTime/haste)
 	if _, err := c.in.Peek(1); err != nil {
 		return false
 	}
 	if c.dialed.IsValid() {
 		allow(c.client, interceptedHeadTime)
 	} else {
-		allow(c.client, proxyHeadTime)
+		allow(c.client, proxyHeadTime/haste)
 	}
 	req, err := wire.ReadRequest(c.in.Reader)
 	allow(c.client, 0)
@@ -95,7 +97,7 @@ func (c *session) serveSecure(route origin.Route) {
 	var read []byte
 	taken := false
 	if !c.guest && c.server.HTTPS.On() {
-		read, taken = c.server.HTTPS.Take(c.ctx, c.client, c.in, addrOf(c.client.RemoteAddr()).Addr(), route)
+		read, taken = c.server.HTTPS.Take(c.ctx, c.client, c.in, c.from, route)
 	}
 	if !taken {
 		c.tunnelTo(route, read)

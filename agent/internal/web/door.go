@@ -15,6 +15,7 @@ import (
 
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/tally"
 )
 
 const (
@@ -29,9 +30,10 @@ type door struct {
 	devices func() network.Snapshot
 	log     *slog.Logger
 
+	inside tally.Tally
+
 	mu      sync.Mutex
 	uplinks []string
-	inside  []netip.Addr // one for each connection
 	warned  time.Time
 }
 
@@ -47,27 +49,26 @@ func (d *door) household() household {
 	return householdOf(d.config(), all, d.uplinks)
 }
 
+// admit counts a connection that it lets in.
 func (d *door) admit(addr netip.Addr) bool {
-	welcome := d.household().has(addr)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if !welcome && time.Since(d.warned) > time.Hour {
-		d.warned = time.Now()
-		d.log.Info("the page is refused to a device outside the household: 'list allow' in the web section lets others in", "device", addr)
-	}
-	others := slices.DeleteFunc(slices.Clone(d.inside), func(a netip.Addr) bool { return a == addr })
-	if !welcome || len(d.inside) >= maxConnections || len(d.inside)-len(others) >= maxFromDevice {
+	if !d.household().has(addr) {
+		d.warnOf(addr)
 		return false
 	}
-	d.inside = append(d.inside, addr)
+	if own, all := d.inside.Add(addr); own > maxFromDevice || all > maxConnections {
+		d.inside.Remove(addr)
+		return false
+	}
 	return true
 }
 
-func (d *door) leave(addr netip.Addr) {
+func (d *door) warnOf(stranger netip.Addr) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	i := slices.Index(d.inside, addr)
-	d.inside = slices.Delete(d.inside, i, i+1)
+	if time.Since(d.warned) > time.Hour {
+		d.warned = time.Now()
+		d.log.Info("the page is refused to a device outside the household: 'list allow' in the web section lets others in", "device", stranger)
+	}
 }
 
 // A doorway is one listener behind the door.
@@ -94,7 +95,7 @@ func (w doorway) Accept() (net.Conn, error) {
 		}
 		from, _ := netip.ParseAddrPort(conn.RemoteAddr().String()) // or it is nobody's
 		if addr := from.Addr().Unmap(); w.door.admit(addr) {
-			return visit{conn, sync.OnceFunc(func() { w.door.leave(addr) })}, nil
+			return visit{conn, sync.OnceFunc(func() { w.door.inside.Remove(addr) })}, nil
 		}
 		_ = conn.SetLinger(0)
 		_ = conn.Close()

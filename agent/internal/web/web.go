@@ -4,7 +4,6 @@ package web
 
 import (
 	"embed"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io/fs"
@@ -22,7 +21,6 @@ import (
 	"rbhorst/agent/internal/config"
 	"rbhorst/agent/internal/library"
 	"rbhorst/agent/internal/network"
-	"rbhorst/agent/internal/tries"
 )
 
 //go:embed page
@@ -31,6 +29,9 @@ var page embed.FS
 // pagePolicy lets the page load nothing but its own files. QR codes and icons are data.
 const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; media-src 'self'; " +
 	"connect-src 'self'; form-action 'none'; base-uri 'none'; frame-ancestors 'none'"
+
+// maxHead leaves out the 4 KiB that net/http adds to it.
+const maxHead = 32<<10 - 4<<10
 
 // Environment is what a Server needs of the world.
 type Environment struct {
@@ -51,7 +52,7 @@ func New(env Environment) *Server {
 	s := &Server{env: env}
 	s.door = door{config: env.API.Agent.Config, devices: env.Devices, log: env.Log}
 	s.http = &http.Server{
-		Handler: s.handler(), ReadHeaderTimeout: 20 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 32 << 10,
+		Handler: s.handler(), ReadHeaderTimeout: 20 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: maxHead,
 		ErrorLog: slog.NewLogLogger(env.Log.Handler(), slog.LevelDebug),
 	}
 	return s
@@ -91,14 +92,16 @@ func (s *Server) isFeed(name string) bool {
 // forViewers asks players, which have no cookie, for the password of a library that is closed.
 func (s *Server) forViewers(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := s.env.API.Admit(r, api.Watch); errors.Is(err, tries.ErrTooMany) {
-			http.Error(w, err.Error(), http.StatusTooManyRequests)
-		} else if err != nil {
-			w.Header().Set("WWW-Authenticate", `Basic realm="rbhorst", charset="UTF-8"`)
-			http.Error(w, err.Error(), http.StatusUnauthorized)
-		} else {
+		err := s.env.API.Admit(r, api.Watch)
+		if err == nil {
 			next.ServeHTTP(w, r)
+			return
 		}
+		status := api.StatusOf(err)
+		if status == http.StatusUnauthorized {
+			w.Header().Set("WWW-Authenticate", `Basic realm="rbhorst", charset="UTF-8"`)
+		}
+		http.Error(w, err.Error(), status)
 	})
 }
 

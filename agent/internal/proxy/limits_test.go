@@ -1,0 +1,150 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"rbhorst/agent/internal/origin"
+)
+
+var loopback = netip.MustParseAddr("127.0.0.1")
+
+func newServer() *Server {
+	never := func(netip.Addr) bool { return false }
+	return &Server{Dialer: &origin.Dialer{Internal: never}, Log: slog.New(slog.DiscardHandler), Own: netip.Addr.IsLoopback, Guests: never}
+}
+
+func (s *Server) pretend(device netip.Addr, connections int) {
+	for range connections {
+		s.open.Add(device)
+	}
+}
+
+func listen(t *testing.T) *net.TCPListener {
+	l, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { l.Close() })
+	return l
+}
+
+// say sends text on a new connection before it is accepted, and returns all that comes back.
+func say(t *testing.T, serve func(context.Context, *net.TCPListener), text string) (string, error) {
+	l := listen(t)
+	conn, err := net.Dial("tcp", l.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	conn.SetDeadline(time.Now().Add(20 * time.Second))
+	io.WriteString(conn, text)
+	serve(t.Context(), l)
+	reply, err := io.ReadAll(conn)
+	return string(reply), err
+}
+
+func TestTheLimitsShrinkWithThatOnOpenFiles(t *testing.T) {
+	for files, want := range map[uint64]limits{1 << 63: {256, 768, 1024, 2048}, 12288: {256, 768, 1024, 2048}, 6144: {128, 384, 512, 1024}} {
+		if got := limitsFor(files); got != want {
+			t.Errorf("%d files: got %v", files, got)
+		}
+	}
+}
+
+func TestConnectionsGoAroundFromTheLimitOn(t *testing.T) {
+	s, limit := newServer(), currentLimits()
+	if s.pretend(loopback, limit.greedy-1); s.Greedy() != nil {
+		t.Error("greedy too soon")
+	}
+	if s.pretend(loopback, 1); !slices.Equal(s.Greedy(), []netip.Addr{loopback}) {
+		t.Error("not greedy")
+	}
+	if s.pretend(loopback.Next(), limit.busy-limit.greedy-1); s.Busy() {
+		t.Error("busy too soon")
+	}
+	if s.pretend(loopback.Next(), 1); !s.Busy() {
+		t.Error("not busy")
+	}
+}
+
+func TestConnectionsPastTheLimitAreRefused(t *testing.T) {
+	limit := currentLimits()
+	for name, c := range map[string]struct {
+		own, others int
+		intercepted bool
+		status      string // none for a reset
+	}{
+		"the device's last":        {own: limit.device - 1, status: "400"},
+		"one more":                 {own: limit.device, status: "429"},
+		"one more, if intercepted": {own: limit.device, intercepted: true},
+		"the last of all":          {others: limit.all - 1, status: "400"},
+		"one more of all":          {others: limit.all},
+	} {
+		s, text := newServer(), ""
+		s.pretend(loopback, c.own)
+		s.pretend(loopback.Next(), c.others)
+		serve := s.ServeProxy
+		if c.intercepted {
+			serve = s.ServeIntercepted
+		}
+		if c.status != "" {
+			text = "?\r\n"
+		}
+		reply, err := say(t, serve, text)
+		if c.status == "" && !errors.Is(err, syscall.ECONNRESET) || c.status != "" && !strings.HasPrefix(reply, "HTTP/1.1 "+c.status) {
+			t.Errorf("%s: got %q, %v", name, reply, err)
+		}
+	}
+}
+
+func TestTheProxyTakesAHeadOf64KiB(t *testing.T) {
+	for size, want := range map[int]string{64 << 10: "takes http:// URLs", 64<<10 + 1: "not well-formed"} {
+		const start, end = "GET x HTTP/1.1\r\nCookie: ", "\r\n\r\n"
+		reply, err := say(t, newServer().ServeProxy, start+strings.Repeat("x", size-len(start+end))+end)
+		if !strings.HasPrefix(reply, "HTTP/1.1 400") || !strings.Contains(reply, want) {
+			t.Errorf("%d bytes: got %q, %v", size, reply, err)
+		}
+	}
+}
+
+func TestTheProxyDoesNotWaitForEver(t *testing.T) {
+	for text, want := range map[string]struct {
+		wait  time.Duration
+		reply string
+	}{"": {2 * time.Minute, ""}, "GET http://a.test/ HT": {30 * time.Second, "HTTP/1.1 400"}} {
+		s, began := newServer(), time.Now()
+		s.haste = 60
+		reply, err := say(t, s.ServeProxy, text)
+		if waited := time.Since(began) * s.haste; err != nil || waited < want.wait || !strings.HasPrefix(reply, want.reply) {
+			t.Errorf("%q: got %q, %v after %v", text, reply, err, waited)
+		}
+	}
+}
+
+func TestASlowInterceptedHeadIsRelayedAsItIs(t *testing.T) {
+	const text = "GET / HTTP/1.1\r\nHo"
+	s, server := newServer(), listen(t)
+	go func() {
+		if conn, err := server.Accept(); err == nil {
+			io.CopyN(conn, conn, int64(len(text)))
+			conn.Close()
+		}
+	}()
+	began := time.Now()
+	reply, err := say(t, func(ctx context.Context, l *net.TCPListener) {
+		s.accept(ctx, l, func(c *session) { c.dialed = addrOf(server.Addr()); c.serve() })
+	}, text)
+	if waited := time.Since(began); reply != text || waited < 2*time.Second {
+		t.Errorf("got %q, %v after %v", reply, err, waited)
+	}
+}
