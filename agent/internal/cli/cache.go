@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rbhorst/agent/internal/spelling"
 	"rbhorst/agent/internal/units"
 	"rbhorst/cache"
 )
@@ -35,17 +34,6 @@ func (a *app) cacheCommand() *cobra.Command {
 		a.reporting(each)
 	}
 	return cmd
-}
-
-func knownSubcommand(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		return nil
-	}
-	var names []string
-	for _, each := range cmd.Commands() {
-		names = append(names, each.Name())
-	}
-	return fmt.Errorf("unknown command %q: %s", args[0], spelling.Advice(args[0], names))
 }
 
 func (a *app) listCommand() *cobra.Command {

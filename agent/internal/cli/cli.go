@@ -4,7 +4,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,10 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rbhorst/agent/internal/api"
 	"rbhorst/agent/internal/clock"
 	"rbhorst/agent/internal/config"
-	"rbhorst/agent/internal/manage"
 )
 
 // Exit codes.
@@ -128,72 +125,6 @@ func (a *app) reporting(cmd *cobra.Command) *cobra.Command {
 		cmd.ValidArgsFunction = cobra.NoFileCompletions
 	}
 	return cmd
-}
-
-// client finds the agent. A mistake in the file does not hide one that runs.
-func (a *app) client(ctx context.Context) (api.Client, error) {
-	c, err := config.Load(a.configFile, config.CurrentUser())
-	if mistakes, ok := errors.AsType[*config.MistakesError](err); ok {
-		client := api.Client{Socket: mistakes.Socket}
-		if _, absent := client.Status(ctx); absent == nil {
-			fmt.Fprintf(a.errOut, "rbhorst: warning: %v\n", err)
-			return client, nil
-		}
-	}
-	if err != nil {
-		return api.Client{}, err
-	}
-	client := api.Client{Socket: c.Socket}
-	if c.Disabled {
-		if _, err := client.Status(ctx); err != nil {
-			return client, errors.New(config.TurnedOff)
-		}
-	}
-	return client, nil
-}
-
-// editor is for a command that changes the file, which needs no agent.
-func (a *app) editor() (*manage.Editor, error) {
-	c, err := config.Load(a.configFile, config.CurrentUser())
-	if err != nil {
-		return nil, err
-	}
-	return &manage.Editor{Config: c, Agent: api.Client{Socket: c.Socket}, Version: a.Version, Say: a.say}, nil
-}
-
-func (a *app) withEditor(run func(*cobra.Command, *manage.Editor, []string) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		editor, err := a.editor()
-		if err != nil {
-			return err
-		}
-		return run(cmd, editor, args)
-	}
-}
-
-// say prints on standard error what may hold a stranger's words.
-func (a *app) say(text string) { sayTo(a.errOut, text) }
-
-func sayTo(w io.Writer, text string) {
-	for line := range strings.SplitSeq(strings.ReplaceAll(text, "\t", "  "), "\n") {
-		fmt.Fprintln(w, printable(line))
-	}
-}
-
-func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
-}
-
-func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-
-func needsURLs(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		return fmt.Errorf("%s needs at least one URL", cmd.Name())
-	}
-	return nil
 }
 
 func (a *app) versionCommand() *cobra.Command {

@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"rbhorst/agent/internal/api"
+	"rbhorst/agent/internal/doctor"
+	"rbhorst/cache"
 )
 
 func TestEveryCommandHasAnExample(t *testing.T) {
@@ -103,5 +105,20 @@ func TestOnlyAPlainYesAgrees(t *testing.T) {
 func TestPrintableDropsTerminalCodes(t *testing.T) {
 	if got := printable("é\u00a0👩\u200d💻\x1b[2J\u009b\u202e"); got != "é\u00a0👩\u200d💻\ufffd[2J\ufffd\ufffd" {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestAnEmptyFileThatIsIncompleteIsListed(t *testing.T) {
+	var out strings.Builder
+	(&titleTable{w: &out, zone: time.UTC}).print(cache.Title{URL: "http://a.test/"})
+	if !strings.Contains(out.String(), " 0%") {
+		t.Errorf("got %q", out.String())
+	}
+}
+
+func TestAFindingSendsNoTerminalCodes(t *testing.T) {
+	var out strings.Builder
+	if printFinding(&out, doctor.Finding{Message: "a\x1b[2J"}); strings.Contains(out.String(), "\x1b") {
+		t.Errorf("got %q", out.String())
 	}
 }

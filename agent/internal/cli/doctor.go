@@ -43,5 +43,5 @@ The exit status is 1 if there is a problem, and 0 with only warnings.`,
 }
 
 func printFinding(w io.Writer, f doctor.Finding) {
-	fmt.Fprintf(w, "%-8s %-10s %s\n", f.Level, f.Topic, f.Message)
+	sayTo(w, fmt.Sprintf("%-8s %-10s %s", f.Level, f.Topic, f.Message))
 }

@@ -30,16 +30,16 @@ func (a *app) listFeedsCommand() *cobra.Command {
 		Use: "ls", Aliases: []string{"list"}, Short: "List the feeds, and how their last reading went",
 		Example: "  rbhorst feed ls", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s, err := a.editor()
+			e, err := a.editor()
 			if err != nil {
 				return err
 			}
-			rows, unknown := api.Client{Socket: s.Socket}.Feeds(cmd.Context())
+			rows, unknown := api.Client{Socket: e.Socket}.Feeds(cmd.Context())
 			var known []prefetch.FeedStatus
 			for _, row := range rows {
 				known = append(known, row.FeedStatus)
 			}
-			rows = manage.Feeds(s.FeedSections, known) // the file may have changed since the agent read it
+			rows = manage.Feeds(e.FeedSections, known) // the file may have changed since the agent read it
 			if a.json {
 				return printJSON(a.out, rows)
 			}
@@ -64,7 +64,7 @@ func (a *app) printFeeds(rows []manage.Feed, unknown error) error {
 		case row.Problem != "":
 			state = row.Problem
 		case !row.Read.IsZero():
-			state = fmt.Sprintf("read %s, %d playable", row.Read.In(a.zone).Format("2006-01-02 15:04"), row.Playable)
+			state = fmt.Sprintf("read %s, %d playable", a.minute(row.Read), row.Playable)
 		}
 		state = strings.Join(append([]string{state}, row.Warnings...), "; ")
 		kind := string(row.Type)
@@ -97,8 +97,8 @@ func (a *app) loginCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "login NAME", Short: "Log a feed in to its service, or in again",
 		Example: "  rbhorst feed login mastodon_social", Args: needsOne("feed's name"), ValidArgsFunction: a.completeFeed,
-		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, args []string) error {
-			feed, err := s.LogInFeed(cmd.Context(), args[0], newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut))
+		RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, args []string) error {
+			feed, err := e.LogInFeed(cmd.Context(), args[0], newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut))
 			return a.sayOfFeed(feed, err, "%s is logged in. 'rbhorst plan' reads it now.")
 		}),
 	}
@@ -108,16 +108,16 @@ func (a *app) removeFeedCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "rm NAME", Aliases: []string{"remove"}, Short: "Remove a feed, its login and its unwatched titles",
 		Example: "  rbhorst feed rm night_show", Args: needsOne("feed's name or address"), ValidArgsFunction: a.completeFeed,
-		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, args []string) error {
-			feed, err := s.RemoveFeed(cmd.Context(), args[0])
+		RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, args []string) error {
+			feed, err := e.RemoveFeed(cmd.Context(), args[0])
 			return a.sayOfFeed(feed, err, "Removed %s.")
 		}),
 	}
 }
 
 func (a *app) completeFeed(*cobra.Command, []string, string) (names []cobra.Completion, _ cobra.ShellCompDirective) {
-	if s, err := a.editor(); err == nil {
-		for _, f := range s.FeedSections {
+	if e, err := a.editor(); err == nil {
+		for _, f := range e.FeedSections {
 			names = append(names, f.Name)
 		}
 	}

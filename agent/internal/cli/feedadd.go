@@ -46,21 +46,21 @@ Its newest items are fetched from the next night on.`,
 		return needsOne("address or handle")(cmd, args)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		s, err := a.editor()
+		e, err := a.editor()
 		if err != nil {
 			return err
 		}
 		add.Address = args[0]
-		return a.addFeed(cmd, s, add)
+		return a.addFeed(cmd, e, add)
 	}
 	return cmd
 }
 
-func (a *app) addFeed(cmd *cobra.Command, s *manage.Editor, req manage.FeedRequest) error {
+func (a *app) addFeed(cmd *cobra.Command, e *manage.Editor, req manage.FeedRequest) error {
 	if info, err := os.Stat(req.Address); err == nil && info.Mode().IsRegular() && !req.Unchecked {
 		return errors.New("that is a file: add the feed's web address, or for an OPML list use 'rbhorst feed import'")
 	}
-	added, err := s.AddFeed(cmd.Context(), req, newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut))
+	added, err := e.AddFeed(cmd.Context(), req, newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut))
 	switch {
 	case err != nil || added.Known:
 		return a.sayOfFeed(added.Feed, err, "That is here already, as %s.")
@@ -71,15 +71,15 @@ func (a *app) addFeed(cmd *cobra.Command, s *manage.Editor, req manage.FeedReque
 	if added.Note != "" {
 		fmt.Fprintln(a.out, printable(added.Note))
 	}
-	return a.sayWhenFetched(s)
+	return a.sayWhenFetched(e)
 }
 
-func (a *app) sayWhenFetched(s *manage.Editor) error {
-	text := "Prefetching runs " + s.Prefetch.Window.String() + ". 'rbhorst plan' shows what it will fetch."
+func (a *app) sayWhenFetched(e *manage.Editor) error {
+	text := "Prefetching runs " + e.Prefetch.Window.String() + ". 'rbhorst plan' shows what it will fetch."
 	switch {
-	case s.Cache.Dir == "":
+	case e.Cache.Dir == "":
 		text = "Nothing is prefetched until there is a cache: run 'rbhorst setup', or set 'option dir' in the cache section."
-	case !s.Prefetch.On:
+	case !e.Prefetch.On:
 		text = "The prefetch section is turned off, so only 'rbhorst prefetch --now' fetches."
 	}
 	_, err := fmt.Fprintln(a.out, text)
@@ -98,7 +98,7 @@ out, and none is asked until the next plan.`,
 	}
 	public := cmd.Flags().Bool("public", false, publicHelp)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		s, err := a.editor()
+		e, err := a.editor()
 		if err != nil {
 			return err
 		}
@@ -112,13 +112,13 @@ out, and none is asked until the next plan.`,
 			return fmt.Errorf("cannot import %s: %w", args[0], err)
 		}
 		a.warn(warnings)
-		return a.importFeeds(cmd.Context(), s, list, *public)
+		return a.importFeeds(cmd.Context(), e, list, *public)
 	}
 	return cmd
 }
 
-func (a *app) importFeeds(ctx context.Context, s *manage.Editor, list []syndication.Subscription, public bool) error {
-	added, err := s.ImportFeeds(ctx, list, public)
+func (a *app) importFeeds(ctx context.Context, e *manage.Editor, list []syndication.Subscription, public bool) error {
+	added, err := e.ImportFeeds(ctx, list, public)
 	if err != nil {
 		return err
 	} else if a.json {
@@ -129,7 +129,7 @@ func (a *app) importFeeds(ctx context.Context, s *manage.Editor, list []syndicat
 		fmt.Fprintf(a.out, "; %d of the file's %d were here already", known, len(list))
 	}
 	fmt.Fprintln(a.out, ".")
-	return a.sayWhenFetched(s)
+	return a.sayWhenFetched(e)
 }
 
 func openInput(cmd *cobra.Command, name string) (io.ReadCloser, error) {
@@ -141,10 +141,4 @@ func openInput(cmd *cobra.Command, name string) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("%w: check the file's name", err)
 	}
 	return file, nil
-}
-
-func (a *app) warn(warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintf(a.errOut, "rbhorst: warning: %s\n", printable(warning))
-	}
 }

@@ -70,13 +70,13 @@ func (a *app) printPost(array *jsonArray[feeds.Post], p feeds.Post) {
 }
 
 func (a *app) readFeed(cmd *cobra.Command, which string, each func(feeds.Post)) (feeds.Reading, error) {
-	s, err := a.editor()
+	e, err := a.editor()
 	if err != nil { // a mistake in the file is no reason not to look at a feed
-		s = &manage.Editor{Config: &config.Config{}, Version: a.Version}
+		e = &manage.Editor{Config: &config.Config{}, Version: a.Version}
 	}
 	address, name := sources.Address{Kind: sources.Auto, URL: which}, ""
-	if i, err := s.FindFeed(which); err == nil {
-		address, name = s.FeedSections[i].Address, s.FeedSections[i].Name
+	if i, err := e.FindFeed(which); err == nil {
+		address, name = e.FeedSections[i].Address, e.FeedSections[i].Name
 	} else if meansAFile(which) {
 		file, err := openInput(cmd, which)
 		if err != nil {
@@ -85,7 +85,7 @@ func (a *app) readFeed(cmd *cobra.Command, which string, each func(feeds.Post)) 
 		defer file.Close()
 		return syndication.Parse(file, nil, "", each)
 	}
-	env, err := s.FeedEnv(name, address.URL)
+	env, err := e.FeedEnv(name, address.URL)
 	if err != nil {
 		return feeds.Reading{}, err
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -36,7 +35,7 @@ Where a command takes a GUEST, give an ID or a name from 'rbhorst guest ls'.`,
 		Example: "  rbhorst guest invite Ann\n  rbhorst guest invite Bo --stay 12h --rate 5Mbit --quota 2G",
 	}, a.inviteGuest), &cobra.Command{
 		Use: "show GUEST", Short: "Print a guest's key again",
-		Example: "  rbhorst guest show Ann", Args: needsSome("guest"), RunE: a.withWords(a.showGuest),
+		Example: "  rbhorst guest show Ann", Args: needsSome("guest"), RunE: a.withAgent(a.showGuest),
 	}, a.withLimits(&cobra.Command{
 		Use: "approve CODE", Short: "Let in a visitor who has asked at the welcome page",
 		Long: `Let in a visitor who has asked at the welcome page. Anyone in range can ask under
@@ -44,7 +43,7 @@ any name, so take the code from your visitor's own screen.`,
 		Example: "  rbhorst guest approve K7QM-3XPD --stay 1d", Args: needsSome("code"),
 	}, a.approveGuest), &cobra.Command{
 		Use: "decline CODE", Short: "Send away a visitor who has asked at the welcome page",
-		Example: "  rbhorst guest decline K7QM-3XPD", Args: needsSome("code"), RunE: a.withWords(a.declineGuest),
+		Example: "  rbhorst guest decline K7QM-3XPD", Args: needsSome("code"), RunE: a.withAgent(a.declineGuest),
 	}, a.withLimits(&cobra.Command{
 		Use: "set GUEST", Short: "Change a guest's limits, or let them stay longer",
 		Example: "  rbhorst guest set Ann --stay 30d --quota unlimited", Args: needsSome("guest"),
@@ -52,10 +51,10 @@ any name, so take the code from your visitor's own screen.`,
 		Use: "revoke GUEST", Short: "Take a guest's key back, and disconnect their devices",
 		Long: `Take a guest's key back, and disconnect their devices. Their account or their
 router's passes get them no other, until you run 'rbhorst guest rm'.`,
-		Example: "  rbhorst guest revoke Ann", Args: needsSome("guest"), RunE: a.withWords(a.revokeGuest),
+		Example: "  rbhorst guest revoke Ann", Args: needsSome("guest"), RunE: a.withAgent(a.revokeGuest),
 	}, &cobra.Command{
 		Use: "rm GUEST", Aliases: []string{"remove"}, Short: "Take a guest's key back and forget them, so that they may prove themselves anew",
-		Example: "  rbhorst guest rm Ann", Args: needsSome("guest"), RunE: a.withWords(a.removeGuest),
+		Example: "  rbhorst guest rm Ann", Args: needsSome("guest"), RunE: a.withAgent(a.removeGuest),
 	})
 	for _, each := range cmd.Commands() {
 		a.reporting(each)
@@ -63,25 +62,12 @@ router's passes get them no other, until you run 'rbhorst guest rm'.`,
 	return a.reporting(cmd)
 }
 
-func needsSome(what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		return needsOne(what)(cmd, args[:min(len(args), 1)])
-	}
-}
-
-// withWords is withAgent for an argument that may have spaces and no quotes.
-func (a *app) withWords(run func(context.Context, api.Client, string) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		return a.withAgent(run)(cmd, []string{strings.Join(args, " ")})
-	}
-}
-
 func (a *app) withLimits(cmd *cobra.Command, run func(context.Context, api.Client, string, guest.Limits) error) *cobra.Command {
 	stay := cmd.Flags().String("stay", "", "how long the key works from now, as in 12h or 30d")
 	devices := cmd.Flags().String("devices", "", "how many devices may use it at once")
 	rate := cmd.Flags().String("rate", "", "the speed in each direction, as in 5Mbit, or 'unlimited'")
 	quota := cmd.Flags().String("quota", "", "the data for the whole stay, as in 2G, or 'unlimited'")
-	cmd.RunE = a.withWords(func(ctx context.Context, agent api.Client, arg string) error {
+	cmd.RunE = a.withAgent(func(ctx context.Context, agent api.Client, arg string) error {
 		limits, err := config.GuestLimits(*stay, *devices, *rate, *quota)
 		if err != nil {
 			return err
@@ -121,8 +107,6 @@ func (a *app) listGuests(ctx context.Context, agent api.Client, _ string) error 
 	}
 	return err
 }
-
-func (a *app) minute(t time.Time) string { return t.In(a.zone).Format("2006-01-02 15:04") }
 
 func describeWiFi(s wifi.Status) string {
 	switch {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -14,9 +13,6 @@ import (
 	"rbhorst/agent/internal/manage"
 	"rbhorst/agent/internal/wifi"
 )
-
-// switchTime covers a radio that has to restart.
-const switchTime = 150 * time.Second
 
 func (a *app) wifiOnCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -28,14 +24,14 @@ reaches only the welcome page, and one on which every guest has their own key.`,
 	}
 	name := cmd.Flags().String("name", "", "call them \"`NAME` welcome\" and \"NAME friends\"")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		s, err := a.editor()
+		e, err := a.editor()
 		if err == nil {
-			err = s.WiFiOn(cmd.Context(), *name)
+			err = e.WiFiOn(cmd.Context(), *name)
 		}
 		if err != nil {
 			return err
 		}
-		status, err := awaitWiFi(cmd.Context(), s.Socket)
+		status, err := awaitWiFi(cmd.Context(), e.Socket)
 		switch {
 		case errors.Is(err, manage.ErrNotRunning):
 			a.warn([]string{"the agent is not running: the networks come up when you start it with " + machine.This().HowToStart()})
@@ -58,16 +54,16 @@ func (a *app) wifiOffCommand() *cobra.Command {
 their keys work again after 'rbhorst guest on'.`,
 		Example: "  rbhorst guest off", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s, err := a.editor()
+			e, err := a.editor()
 			if err == nil {
-				err = s.WiFiOff(cmd.Context())
+				err = e.WiFiOff(cmd.Context())
 			}
 			if err != nil {
 				return err
 			}
-			status, err := awaitWiFi(cmd.Context(), s.Socket)
+			status, err := awaitWiFi(cmd.Context(), e.Socket)
 			if errors.Is(err, manage.ErrNotRunning) {
-				err = wifi.RemoveLeftovers(cmd.Context(), machine.This(), s.StateDir)
+				err = wifi.RemoveLeftovers(cmd.Context(), machine.This(), e.StateDir)
 			} else if err == nil && len(status.Problems) > 0 {
 				err = errors.New(strings.Join(status.Problems, "; "))
 			}
@@ -86,14 +82,6 @@ func awaitWiFi(ctx context.Context, socket string) (wifi.Status, error) {
 		return wifi.Status{Stations: []wifi.Station{}, Problems: []string{}}, err
 	}
 	return status.WiFi, nil
-}
-
-func awaitStatus(ctx context.Context, socket string, settled func(api.Status) bool) (api.Status, error) {
-	for deadline := time.Now().Add(switchTime); ; time.Sleep(200 * time.Millisecond) {
-		if status, err := (api.Client{Socket: socket}).Status(ctx); err != nil || settled(status) || time.Now().After(deadline) {
-			return status, err
-		}
-	}
 }
 
 func (a *app) printWiFi(status wifi.Status) error {

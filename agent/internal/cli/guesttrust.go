@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"rbhorst/agent/internal/manage"
-
 	"github.com/spf13/cobra"
+
+	"rbhorst/agent/internal/manage"
 )
 
 func (a *app) guestTrustCommand() *cobra.Command {
@@ -25,28 +25,28 @@ Being in your neighbourhood counts for nothing here.`,
 	}
 	undo := cmd.Flags().Bool("undo", false, "stop trusting it; those whom it has let in are disconnected")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		s, err := a.editor()
+		e, err := a.editor()
 		if err == nil && len(args) > 0 {
-			err = s.TrustForGuests(cmd.Context(), args[0], !*undo)
+			err = e.TrustForGuests(cmd.Context(), args[0], !*undo)
 		} else if err == nil && *undo {
 			err = errors.New("name the feed or the router to stop trusting")
 		}
 		if err != nil {
 			return err
 		}
-		return a.printTrust(s)
+		return a.printTrust(e)
 	}
 	return cmd
 }
 
-func (a *app) printTrust(s *manage.Editor) error {
-	vouchers, err := s.Vouchers()
+func (a *app) printTrust(e *manage.Editor) error {
+	vouchers, err := e.Vouchers()
 	if err != nil {
 		return err
 	} else if a.json {
 		return printJSON(a.out, vouchers)
 	}
-	if !s.WiFi.On {
+	if !e.WiFi.On {
 		a.warn([]string{"nobody gets in here until you run 'rbhorst guest on'"})
 	}
 	return a.printTable([][]string{
@@ -69,8 +69,8 @@ and any whose IDs you add. A pass cannot be taken back before it expires.`,
 	}
 	name := cmd.Flags().String("name", "", "what your friends see in their list of guests (default: this router's name)")
 	valid := cmd.Flags().String("valid", "365d", "how long the pass works")
-	cmd.RunE = a.withEditor(func(_ *cobra.Command, s *manage.Editor, args []string) error {
-		p, err := s.IssuePass(manage.PassRequest{DeviceKey: args[0], Routers: args[1:], Name: *name, Valid: *valid}, a.Date)
+	cmd.RunE = a.withEditor(func(_ *cobra.Command, e *manage.Editor, args []string) error {
+		p, err := e.IssuePass(manage.PassRequest{DeviceKey: args[0], Routers: args[1:], Name: *name, Valid: *valid}, a.Date)
 		if err != nil {
 			return err
 		} else if a.json {

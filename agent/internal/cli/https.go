@@ -22,14 +22,14 @@ those hosts say to each other. All else passes untouched.
 
 By itself this shows the hosts, the devices and the certificate.`,
 		Example: "  rbhorst https add media.example.org\n  rbhorst https enrol 02:11:22:33:44:55\n  rbhorst https", Args: knownSubcommand,
-		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error { return a.printHTTPS(cmd.Context(), s) }),
+		RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) error { return a.printHTTPS(cmd.Context(), e) }),
 	}
 	changing := func(change func(*manage.Editor, context.Context, ...string) error) func(*cobra.Command, []string) error {
-		return a.withEditor(func(cmd *cobra.Command, s *manage.Editor, args []string) error {
-			if err := change(s, cmd.Context(), args...); err != nil {
+		return a.withEditor(func(cmd *cobra.Command, e *manage.Editor, args []string) error {
+			if err := change(e, cmd.Context(), args...); err != nil {
 				return err
 			}
-			return a.printHTTPS(cmd.Context(), s)
+			return a.printHTTPS(cmd.Context(), e)
 		})
 	}
 	cmd.AddCommand(&cobra.Command{
@@ -45,8 +45,8 @@ By itself this shows the hosts, the devices and the certificate.`,
 		Use: "renew", Short: "Make a new certificate, for the hosts that are listed now",
 		Long:    "Make a new certificate, for the hosts that are listed now. Each device needs it\ninstalled, and the old one's key is destroyed.",
 		Example: "  rbhorst https renew", Args: cobra.NoArgs,
-		RunE: changing(func(s *manage.Editor, ctx context.Context, _ ...string) error {
-			_, err := api.Client{Socket: s.Socket}.RenewCertificate(ctx)
+		RunE: changing(func(e *manage.Editor, ctx context.Context, _ ...string) error {
+			_, err := api.Client{Socket: e.Socket}.RenewCertificate(ctx)
 			return err
 		}),
 	})
@@ -56,11 +56,11 @@ By itself this shows the hosts, the devices and the certificate.`,
 	return a.reporting(cmd)
 }
 
-func (a *app) printHTTPS(ctx context.Context, s *manage.Editor) error {
-	status, err := api.Client{Socket: s.Socket}.Status(ctx)
+func (a *app) printHTTPS(ctx context.Context, e *manage.Editor) error {
+	status, err := api.Client{Socket: e.Socket}.Status(ctx)
 	h := status.HTTPS
 	if errors.Is(err, manage.ErrNotRunning) {
-		h = https.Status{Hosts: append([]string{}, s.HTTPS.Hosts...), Devices: s.HTTPS.Devices(), Refusing: []string{}, Problems: []string{err.Error()}}
+		h = https.Status{Hosts: append([]string{}, e.HTTPS.Hosts...), Devices: e.HTTPS.Devices(), Refusing: []string{}, Problems: []string{err.Error()}}
 	} else if err != nil {
 		return err
 	}

@@ -26,11 +26,11 @@ password. To expel a member, use --new and invite the others again.`,
 	cmd.Flags().BoolVar(&req.New, "new", false, "make a new secret, which leaves every present member behind")
 	drawn := cmd.Flags().Bool("qr", false, "draw a QR code too (default: on a terminal)")
 	cmd.Flags().Bool("trust", false, trustHelp)
-	cmd.RunE = a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) (err error) {
-		if req.TrustAll, err = a.offerTrust(cmd, s, req.New || !s.Joined()); err != nil {
+	cmd.RunE = a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) (err error) {
+		if req.TrustAll, err = a.offerTrust(cmd, e, req.New || !e.Joined()); err != nil {
 			return err
 		}
-		invite, err := s.Invite(cmd.Context(), req)
+		invite, err := e.Invite(cmd.Context(), req)
 		if err != nil {
 			return err
 		}

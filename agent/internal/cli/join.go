@@ -36,15 +36,15 @@ them its own. A member who knows a URL can learn whether this router holds it.`,
 		if err != nil {
 			return err
 		}
-		s, err := a.editor()
+		e, err := a.editor()
 		if err != nil {
 			return err
 		}
-		trustAll, err := a.offerTrust(cmd, s, !s.Joined())
+		trustAll, err := a.offerTrust(cmd, e, !e.Joined())
 		if err != nil {
 			return err
 		}
-		status, err := s.Join(cmd.Context(), invite, trustAll)
+		status, err := e.Join(cmd.Context(), invite, trustAll)
 		if err != nil {
 			return err
 		}

@@ -2,10 +2,8 @@ package cli
 
 import (
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"rbhorst/agent/internal/manage"
 	"rbhorst/overlay"
@@ -13,17 +11,12 @@ import (
 
 const trustHelp = "believe every member even when the origin cannot confirm its bytes, which suits a street (default: ask, or no)"
 
-func isTerminal[T any](stream T) bool {
-	f, ok := any(stream).(*os.File)
-	return ok && term.IsTerminal(int(f.Fd()))
-}
-
 // offerTrust returns what --trust says, or nil. On entering a neighbourhood without that
 // flag, it asks the owner, if there is one at a terminal.
-func (a *app) offerTrust(cmd *cobra.Command, s *manage.Editor, entering bool) (*bool, error) {
+func (a *app) offerTrust(cmd *cobra.Command, e *manage.Editor, entering bool) (*bool, error) {
 	all, err := cmd.Flags().GetBool("trust")
 	if !cmd.Flags().Changed("trust") {
-		if !entering || s.Overlay.TrustAll || s.OverlayOff || s.Disabled || a.json || !isTerminal(cmd.InOrStdin()) {
+		if !entering || e.Overlay.TrustAll || e.OverlayOff || e.Disabled || a.json || !isTerminal(cmd.InOrStdin()) {
 			return nil, nil
 		}
 		fmt.Fprintln(a.errOut, "Neighbours' bytes are checked against the origin. When it is down, and for most HTTPS,")
@@ -42,8 +35,8 @@ the configuration, and close the port. The cache, the router's ID and its bans
 stay. To come back you need an invite.`,
 		Example: "  rbhorst leave", Args: cobra.NoArgs,
 	}
-	cmd.RunE = a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error {
-		if err := s.Leave(cmd.Context()); err != nil {
+	cmd.RunE = a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) error {
+		if err := e.Leave(cmd.Context()); err != nil {
 			return err
 		} else if a.json {
 			return printJSON(a.out, overlay.Status{})

@@ -25,18 +25,18 @@ the others want.
 
 By itself this shows the link.`,
 		Example: "  rbhorst mesh on\n  rbhorst mesh", Args: knownSubcommand,
-		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error { return a.reportMesh(cmd.Context(), s) }),
+		RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) error { return a.reportMesh(cmd.Context(), e) }),
 	})
 	for _, word := range []string{"on", "off"} {
 		cmd.AddCommand(a.reporting(&cobra.Command{
 			Use: word, Short: "Turn the link " + word, Example: "  rbhorst mesh " + word, Args: cobra.NoArgs,
-			RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error {
-				if err := s.SwitchMesh(cmd.Context(), word == "on"); err != nil {
+			RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) error {
+				if err := e.SwitchMesh(cmd.Context(), word == "on"); err != nil {
 					return err
 				}
-				err := a.reportMesh(cmd.Context(), s)
+				err := a.reportMesh(cmd.Context(), e)
 				if errors.Is(err, manage.ErrNotRunning) && word == "off" {
-					return mesh.RemoveLeftovers(cmd.Context(), machine.This(), s.StateDir)
+					return mesh.RemoveLeftovers(cmd.Context(), machine.This(), e.StateDir)
 				} else if errors.Is(err, manage.ErrNotRunning) {
 					a.warn([]string{"the agent is not running: the link comes up when you start it with " + machine.This().HowToStart()})
 					return nil
@@ -49,8 +49,8 @@ By itself this shows the link.`,
 }
 
 // reportMesh waits until the agent has done what it can with its configuration.
-func (a *app) reportMesh(ctx context.Context, s *manage.Editor) error {
-	status, err := awaitStatus(ctx, s.Socket, func(s api.Status) bool { return !s.Mesh.Changing && (s.Mesh.Up == s.Mesh.On || s.Mesh.Problem != "") })
+func (a *app) reportMesh(ctx context.Context, e *manage.Editor) error {
+	status, err := awaitStatus(ctx, e.Socket, func(s api.Status) bool { return !s.Mesh.Changing && (s.Mesh.Up == s.Mesh.On || s.Mesh.Problem != "") })
 	switch {
 	case err != nil:
 	case a.json:

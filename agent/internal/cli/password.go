@@ -26,7 +26,7 @@ for at a terminal, and otherwise read as a line of standard input.
 If the configuration has no web section, this adds one: the household can then open
 the page and the library on port ` + config.WebPort + `.`,
 		Example: "  rbhorst password\n  rbhorst password < password.txt", Args: noPassword,
-		RunE: a.withEditor(func(cmd *cobra.Command, s *manage.Editor, _ []string) error {
+		RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) error {
 			owner := newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut)
 			password, err := owner.AskSecret("New password")
 			if err != nil {
@@ -37,13 +37,13 @@ the page and the library on port ` + config.WebPort + `.`,
 					return cmp.Or(err, errors.New("the two differ, and nothing has changed: try again"))
 				}
 			}
-			if err := access.SetPassword(s.StateDir, password); err != nil {
+			if err := access.SetPassword(e.StateDir, password); err != nil {
 				return err
 			}
-			if err := s.OpenPage(cmd.Context()); err != nil {
+			if err := e.OpenPage(cmd.Context()); err != nil {
 				return fmt.Errorf("the password is set, but the page is not on: %w", err)
 			}
-			return a.sayWherePageIs(cmd.Context(), s.Config)
+			return a.sayWherePageIs(cmd.Context(), e.Config)
 		}),
 	})
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"strings"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -37,33 +35,6 @@ The commands below take a router's name, its ID or the start of its ID.`,
 		RunE: a.withAgent(a.listWatched),
 	}))
 	return cmd
-}
-
-func needsOne(what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s needs one %s", cmd.Name(), what)
-		}
-		return nil
-	}
-}
-
-func (a *app) withAgent(run func(ctx context.Context, agent api.Client, arg string) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		agent, err := a.client(cmd.Context())
-		if err != nil {
-			return err
-		}
-		return run(cmd.Context(), agent, strings.Join(args, ""))
-	}
-}
-
-func (a *app) printTable(rows [][]string) error {
-	table := tabwriter.NewWriter(a.out, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		fmt.Fprintln(table, strings.Join(row, "\t"))
-	}
-	return table.Flush()
 }
 
 func (a *app) listPeers(ctx context.Context, agent api.Client, _ string) error {
@@ -105,7 +76,7 @@ func (a *app) describeState(p overlay.Peer) string {
 	state := "online"
 	switch {
 	case p.Banned != "":
-		return "banned: " + p.Banned
+		return "banned: " + printable(p.Banned)
 	case !p.Online:
 		state = "last seen " + a.minute(p.LastSeen)
 	case !p.Used:
@@ -191,11 +162,11 @@ router chooses its own name.`,
 		Example: "  rbhorst peers trust k3jd\n  rbhorst peers trust --undo all", Args: needsOne("router, or 'all'"),
 	})
 	undo := cmd.Flags().Bool("undo", false, "stop trusting it")
-	cmd.RunE = a.withEditor(func(cmd *cobra.Command, s *manage.Editor, args []string) error {
+	cmd.RunE = a.withEditor(func(cmd *cobra.Command, e *manage.Editor, args []string) error {
 		if args[0] == config.TrustAll {
-			return a.trustAll(cmd.Context(), s, !*undo)
+			return a.trustAll(cmd.Context(), e, !*undo)
 		}
-		peer, err := s.TrustPeer(cmd.Context(), args[0], !*undo)
+		peer, err := e.TrustPeer(cmd.Context(), args[0], !*undo)
 		if err != nil {
 			return err
 		}
@@ -204,8 +175,8 @@ router chooses its own name.`,
 	return cmd
 }
 
-func (a *app) trustAll(ctx context.Context, s *manage.Editor, all bool) error {
-	err := s.TrustAll(ctx, all)
+func (a *app) trustAll(ctx context.Context, e *manage.Editor, all bool) error {
+	err := e.TrustAll(ctx, all)
 	switch {
 	case err != nil:
 	case a.json:

@@ -12,7 +12,9 @@ import (
 	"golang.org/x/term"
 )
 
-// A prompter is the owner during a login: at a terminal, or as lines on standard input.
+var errNoAnswer = errors.New("nobody answered: run it in a terminal, or give the answers on standard input, a line each")
+
+// A prompter is the owner: at a terminal, or as lines on standard input.
 type prompter struct {
 	ctx   context.Context
 	in    io.Reader
@@ -27,8 +29,12 @@ func newPrompter(ctx context.Context, in io.Reader, out io.Writer) *prompter {
 func (p *prompter) Say(text string) { sayTo(p.out, text) }
 
 func (p *prompter) Ask(question string) (string, error) {
-	return p.await(question, func() (string, error) { return p.lines.ReadString('\n') })
+	return p.await(promptFor(question), p.readLine)
 }
+
+func promptFor(question string) string { return strings.TrimRight(printable(question), ": ") + ": " }
+
+func (p *prompter) readLine() (string, error) { return p.lines.ReadString('\n') }
 
 func (p *prompter) AskSecret(question string) (string, error) {
 	terminal, ok := p.in.(*os.File)
@@ -40,14 +46,14 @@ func (p *prompter) AskSecret(question string) (string, error) {
 		defer func() { _ = term.Restore(fd, state) }() // or an interrupt would leave it silent
 	}
 	defer fmt.Fprintln(p.out)
-	return p.await(question, func() (string, error) {
+	return p.await(promptFor(question), func() (string, error) {
 		secret, err := term.ReadPassword(fd)
 		return string(secret), err
 	})
 }
 
-func (p *prompter) await(question string, read func() (string, error)) (string, error) {
-	fmt.Fprint(p.out, strings.TrimRight(printable(question), ": ")+": ")
+func (p *prompter) await(prompt string, read func() (string, error)) (string, error) {
+	fmt.Fprint(p.out, prompt)
 	answered := make(chan string, 1)
 	go func() {
 		defer close(answered)
@@ -61,8 +67,25 @@ func (p *prompter) await(question string, read func() (string, error)) (string, 
 	case answer, ok := <-answered:
 		if !ok {
 			fmt.Fprintln(p.out)
-			return "", errors.New("nobody answered: run it in a terminal, or give the answers on standard input, a line each")
+			return "", errNoAnswer
 		}
 		return answer, nil
+	}
+}
+
+// confirmer returns a way to ask for a plain yes, which --yes gives in advance.
+func confirmer(ctx context.Context, in io.Reader, out io.Writer, yes bool) func(string) (bool, error) {
+	owner := newPrompter(ctx, in, out)
+	return func(question string) (bool, error) {
+		if question += " [y/N] "; yes {
+			fmt.Fprintln(out, question+"yes")
+			return true, nil
+		}
+		answer, err := owner.await(question, owner.readLine)
+		if errors.Is(err, errNoAnswer) {
+			err = errors.New("nobody answered: run it in a terminal, or add --yes")
+		}
+		answer = strings.ToLower(strings.TrimSpace(answer))
+		return answer == "y" || answer == "yes", err
 	}
 }

@@ -61,11 +61,11 @@ Begin with 'rbhorst roam key'. Run all of these commands as root.`,
 
 func (a *app) withWallet(run func(context.Context, *roam.Wallet, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		s, err := a.editor()
+		e, err := a.editor()
 		if err != nil {
 			return err
 		}
-		wallet, err := roam.OpenWallet(s.StateDir)
+		wallet, err := roam.OpenWallet(e.StateDir)
 		if err != nil {
 			return err
 		}

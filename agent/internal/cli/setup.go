@@ -1,12 +1,10 @@
 package cli
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -84,29 +82,6 @@ func (a *app) setUp(cmd *cobra.Command, choices setup.Choices, yes bool) error {
 	fmt.Fprintf(a.out, "rbhorst is intercepting %s. Play a video over http:// twice, then run 'rbhorst status'.\n"+
 		"'rbhorst password' turns on its page, to watch and to manage from.\n", strings.Join(result.Devices, ", "))
 	return nil
-}
-
-func confirmer(ctx context.Context, in io.Reader, out io.Writer, yes bool) func(string) (bool, error) {
-	answers := bufio.NewScanner(in)
-	return func(question string) (bool, error) {
-		if fmt.Fprint(out, question+" [y/N] "); yes {
-			fmt.Fprintln(out, "yes")
-			return true, nil
-		}
-		answered := make(chan bool, 1)
-		go func() { answered <- answers.Scan() }()
-		select {
-		case <-ctx.Done():
-			return false, ctx.Err()
-		case ok := <-answered:
-			if !ok {
-				fmt.Fprintln(out)
-				return false, errors.New("nobody answered: run it in a terminal, or add --yes")
-			}
-		}
-		answer := strings.ToLower(strings.TrimSpace(answers.Text()))
-		return answer == "y" || answer == "yes", nil
-	}
 }
 
 func (a *app) listDisks(ctx context.Context) error {

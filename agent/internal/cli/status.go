@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -21,12 +22,8 @@ func (a *app) statusCommand() *cobra.Command {
 	return a.reporting(&cobra.Command{
 		Use: "status", Short: "Show what the agent has saved, and its state",
 		Example: "  rbhorst status\n  rbhorst status --json", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			client, err := a.client(cmd.Context())
-			if err != nil {
-				return err
-			}
-			status, err := client.Status(cmd.Context())
+		RunE: a.withAgent(func(ctx context.Context, agent api.Client, _ string) error {
+			status, err := agent.Status(ctx)
 			if err != nil {
 				return err
 			}
@@ -35,7 +32,7 @@ func (a *app) statusCommand() *cobra.Command {
 			}
 			printStatus(a.out, status, a.zone)
 			return nil
-		},
+		}),
 	})
 }
 
@@ -191,18 +188,4 @@ func describeDevices(devices []intercept.DeviceStatus) string {
 		parts = append(parts, d.Name+" ("+listOr(families, "not now")+")")
 	}
 	return listOr(parts, "off")
-}
-
-func listOr(items []string, none string) string {
-	if len(items) == 0 {
-		return none
-	}
-	return strings.Join(items, ", ")
-}
-
-func count(n int64, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

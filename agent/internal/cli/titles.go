@@ -2,13 +2,11 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"sort"
 	"strings"
 	"time"
-	"unicode"
 
 	"rbhorst/agent/internal/units"
 	"rbhorst/cache"
@@ -55,7 +53,7 @@ func (table *titleTable) print(t cache.Title) {
 	if t.Size < 0 {
 		size, share = units.Size(t.Stored), "?"
 	} else if !t.Complete {
-		share = fmt.Sprintf("%d%%", 100*t.Stored/t.Size)
+		share = fmt.Sprintf("%d%%", 100*t.Stored/max(t.Size, 1))
 	}
 	text := printable(t.URL)
 	if t.Height > 0 {
@@ -72,41 +70,5 @@ func (table *titleTable) print(t cache.Title) {
 	if t.OnlyFor != "" {
 		text += "  (only for " + t.OnlyFor + ")"
 	}
-	fmt.Fprintf(table.w, row, size, share, t.LastUsed.In(table.zone).Format("2006-01-02 15:04"), text)
-}
-
-// A jsonArray prints values as they come, one on each line.
-type jsonArray[T any] struct {
-	w     io.Writer
-	begun bool
-}
-
-func (a *jsonArray[T]) print(t T) {
-	separator := ",\n  "
-	if !a.begun {
-		separator, a.begun = "[\n  ", true
-	}
-	var line strings.Builder
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(t) // it holds nothing that can fail
-	fmt.Fprint(a.w, separator+strings.TrimSpace(line.String()))
-}
-
-func (a *jsonArray[T]) close() {
-	if a.begun {
-		fmt.Fprintln(a.w, "\n]")
-	} else {
-		fmt.Fprintln(a.w, "[]")
-	}
-}
-
-// printable keeps a device or a server from sending codes to the owner's terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) || unicode.Is(unicode.Join_Control, r) { // Persian and emoji need the joiners
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
+	fmt.Fprintf(table.w, row, size, share, t.LastUsed.In(table.zone).Format(toTheMinute), text)
 }

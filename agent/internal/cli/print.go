@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+
+	"golang.org/x/term"
+
+	"rbhorst/agent/internal/qrcode"
+)
+
+const toTheMinute = "2006-01-02 15:04"
+
+// say prints on standard error what may hold a stranger's words.
+func (a *app) say(text string) { sayTo(a.errOut, text) }
+
+func sayTo(w io.Writer, text string) {
+	for line := range strings.SplitSeq(strings.ReplaceAll(text, "\t", "  "), "\n") {
+		fmt.Fprintln(w, printable(line))
+	}
+}
+
+func (a *app) warn(warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintf(a.errOut, "rbhorst: warning: %s\n", printable(warning))
+	}
+}
+
+// printable keeps a device or a server from sending codes to the owner's terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) || unicode.Is(unicode.Join_Control, r) { // Persian and emoji need the joiners
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}
+
+func (a *app) printTable(rows [][]string) error {
+	table := tabwriter.NewWriter(a.out, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	return table.Flush()
+}
+
+func printJSON(w io.Writer, value any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+// A jsonArray prints values as they come, one on each line.
+type jsonArray[T any] struct {
+	w     io.Writer
+	begun bool
+}
+
+func (a *jsonArray[T]) print(t T) {
+	separator := ",\n  "
+	if !a.begun {
+		separator, a.begun = "[\n  ", true
+	}
+	var line strings.Builder
+	encoder := json.NewEncoder(&line)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(t) // it holds nothing that can fail
+	fmt.Fprint(a.w, separator+strings.TrimSpace(line.String()))
+}
+
+func (a *jsonArray[T]) close() {
+	if a.begun {
+		fmt.Fprintln(a.w, "\n]")
+	} else {
+		fmt.Fprintln(a.w, "[]")
+	}
+}
+
+// printQR sets a terminal's colours, so that a light theme does not invert the code.
+func printQR(w io.Writer, text string) error {
+	lines, err := qrcode.Lines(text)
+	for _, line := range lines {
+		if isTerminal(w) {
+			line = "\x1b[97;40m" + line + "\x1b[0m"
+		}
+		fmt.Fprintln(w, line)
+	}
+	return err
+}
+
+func isTerminal(stream any) bool {
+	f, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+func (a *app) minute(t time.Time) string { return t.In(a.zone).Format(toTheMinute) }
+
+func listOr(items []string, none string) string {
+	if len(items) == 0 {
+		return none
+	}
+	return strings.Join(items, ", ")
+}
+
+func count(n int64, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
