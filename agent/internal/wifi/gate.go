@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/control"
 	"rbhorst/agent/internal/wifi/fence"
 	"rbhorst/agent/internal/wifi/plan"
@@ -99,8 +100,8 @@ func (g *gate) round() {
 
 // keep is one round. Whatever fails, only devices that have shown one of the keys pass.
 func (g *gate) keep(keys []Key) error {
-	air := survey(g.points)
-	g.keepDoors(air)
+	sending := survey(g.points)
+	g.keepDoors(sending)
 	keysErr := g.ring.write(g.plan, keys)
 
 	var present []station
@@ -108,9 +109,8 @@ func (g *gate) keep(keys []Key) error {
 		if keysErr == nil {
 			keysErr = d.load(g.ring.version)
 		}
-		for _, s := range air[device] {
-			s.guest = d.guestOf(s.mac)
-			present = append(present, s)
+		for _, s := range sending[device].Stations {
+			present = append(present, station{s, device, d.guestOf(s.MAC)})
 		}
 	}
 	verdict := g.roll.call(present, keys)
@@ -119,7 +119,7 @@ func (g *gate) keep(keys []Key) error {
 		verdict.unwanted = present
 	}
 	for _, s := range verdict.unwanted {
-		g.doors[s.device].expel(s.mac)
+		g.doors[s.device].expel(s.MAC)
 	}
 	for guest, bytes := range verdict.charges {
 		g.env.Charge(guest, bytes)
@@ -127,7 +127,7 @@ func (g *gate) keep(keys []Key) error {
 
 	err := cmp.Or(fenceErr, keysErr)
 	o := &outcome{stations: verdict.stations}
-	welcomes := slices.ContainsFunc(g.points, func(p plan.AccessPoint) bool { return p.Side == plan.Welcome && air[p.Device] != nil })
+	welcomes := slices.ContainsFunc(g.points, func(p plan.AccessPoint) bool { return p.Side == plan.Welcome && sending[p.Device].AccessPoint })
 	switch o.up = err == nil && welcomes && len(g.doors) > 0; {
 	case o.up:
 		g.seenUp = time.Now()
@@ -142,14 +142,31 @@ func (g *gate) keep(keys []Key) error {
 	return err
 }
 
+// survey returns the access points that are sending, by name. Only the friends' show their stations.
+func survey(points []plan.AccessPoint) map[string]air.Device {
+	var friends []string
+	for _, p := range points {
+		if p.Side == plan.Friends {
+			friends = append(friends, p.Device)
+		}
+	}
+	sending := map[string]air.Device{}
+	for _, d := range air.Survey(friends...) {
+		if d.AccessPoint {
+			sending[d.Name] = d
+		}
+	}
+	return sending
+}
+
 // keepDoors has one open for each of the friends' access points that is on the air.
-func (g *gate) keepDoors(air map[string][]station) {
+func (g *gate) keepDoors(sending map[string]air.Device) {
 	if g.doors == nil {
 		g.doors = map[string]*door{}
 	}
-	maps.DeleteFunc(g.doors, func(device string, d *door) bool { return !d.keep(air[device] != nil) })
+	maps.DeleteFunc(g.doors, func(device string, d *door) bool { return !d.keep(sending[device].AccessPoint) })
 	for _, p := range g.points {
-		if p.Side == plan.Friends && air[p.Device] != nil && g.doors[p.Device] == nil {
+		if p.Side == plan.Friends && sending[p.Device].AccessPoint && g.doors[p.Device] == nil {
 			socket := control.Socket(filepath.Join(filepath.Dir(g.plan.Hostapd), p.Device))
 			if d, err := openDoor(socket, g.wake); err == nil { // or it is just starting
 				g.doors[p.Device] = d

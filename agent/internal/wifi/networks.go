@@ -14,6 +14,7 @@ import (
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/dhcp"
 	"rbhorst/agent/internal/wifi/plan"
 )
@@ -180,6 +181,6 @@ func checkSubnets(p plan.Plan, devices network.Snapshot) error {
 }
 
 func allOnAir(points []plan.AccessPoint) bool {
-	sending := OnAir()
+	sending := air.AccessPoints()
 	return points != nil && !slices.ContainsFunc(points, func(p plan.AccessPoint) bool { return !slices.Contains(sending, p.Device) })
 }

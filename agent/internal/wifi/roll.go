@@ -7,6 +7,7 @@ import (
 	"sort"
 	"time"
 
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/fence"
 )
 
@@ -17,6 +18,13 @@ const (
 	// One that has left without a word, or changed its address, is listed for minutes.
 	idleTime = 10 * time.Second
 )
+
+// A station is a device on one of the friends' access points.
+type station struct {
+	air.Station
+	device string
+	guest  uint8 // zero if unknown
+}
 
 // A roll decides, from one survey to the next, which devices pass and what they have used.
 type roll struct{ before []attendee }
@@ -35,18 +43,18 @@ type verdict struct {
 
 func (r *roll) call(present []station, keys []Key) verdict {
 	v := verdict{charges: map[uint8]int64{}}
-	sort.Slice(present, func(i, j int) bool { return bytes.Compare(present[i].mac[:], present[j].mac[:]) < 0 })
+	sort.Slice(present, func(i, j int) bool { return bytes.Compare(present[i].MAC[:], present[j].MAC[:]) < 0 })
 	var now []attendee
 	for _, s := range present {
 		before, continued := r.find(s)
 		holds := slices.ContainsFunc(keys, func(k Key) bool { return k.Guest == s.guest })
-		if used := int64(s.bytes - before.bytes); holds && used > 0 {
+		if used := int64(s.Bytes - before.Bytes); holds && used > 0 {
 			v.charges[s.guest] += used
 		}
 		switch {
 		case holds && !moved(s, present):
 			now = append(now, attendee{s, continued && before.admitted})
-		case s.guest != 0 || s.connected >= handshakeTime:
+		case s.guest != 0 || s.Connected >= handshakeTime:
 			v.unwanted = append(v.unwanted, s)
 		}
 	}
@@ -56,7 +64,7 @@ func (r *roll) call(present []station, keys []Key) verdict {
 		}
 	}
 	for _, a := range now {
-		v.stations = append(v.stations, Station{a.guest, spell(a.mac), a.signal, int64(a.connected / time.Second), a.admitted})
+		v.stations = append(v.stations, Station{a.guest, spell(a.MAC), a.Signal, int64(a.Connected / time.Second), a.admitted})
 	}
 	r.before = now
 	return v
@@ -65,7 +73,7 @@ func (r *roll) call(present []station, keys []Key) verdict {
 // find returns a device as it was last time, unless it has connected anew since.
 func (r *roll) find(s station) (before attendee, continued bool) {
 	for _, a := range r.before {
-		if a.device == s.device && a.mac == s.mac && a.guest == s.guest && a.connected <= s.connected && s.bytes-a.bytes < math.MaxInt32 {
+		if a.device == s.device && a.MAC == s.MAC && a.guest == s.guest && a.Connected <= s.Connected && s.Bytes-a.Bytes < math.MaxInt32 {
 			return a, true
 		}
 	}
@@ -76,8 +84,8 @@ func (r *roll) find(s station) (before attendee, continued bool) {
 // the address, so it must stand for one guest.
 func moved(s station, present []station) bool {
 	return slices.ContainsFunc(present, func(other station) bool {
-		newer := other.connected < s.connected || other.connected == s.connected && other.device < s.device
-		return other.mac == s.mac && other.guest != 0 && newer
+		newer := other.Connected < s.Connected || other.Connected == s.Connected && other.device < s.device
+		return other.MAC == s.MAC && other.guest != 0 && newer
 	})
 }
 
@@ -88,7 +96,7 @@ func admit(all []attendee, key Key) (macs [][6]byte) {
 	for i := range all {
 		if a := &all[i]; a.guest == key.Guest {
 			rank := 0
-			if a.idle >= idleTime {
+			if a.Idle >= idleTime {
 				rank = 2
 			}
 			if !a.admitted {
@@ -102,7 +110,7 @@ func admit(all []attendee, key Key) (macs [][6]byte) {
 	}
 	for _, a := range all {
 		if a.guest == key.Guest && a.admitted {
-			macs = append(macs, a.mac)
+			macs = append(macs, a.MAC)
 		}
 	}
 	return macs

@@ -9,14 +9,15 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/overlay"
 )
 
 func seen(mac byte, guest uint8, seconds int, bytes uint32) station {
-	return station{device: "radio0", mac: [6]byte{5: mac}, guest: guest, connected: time.Duration(seconds) * time.Second, bytes: bytes}
+	return station{air.Station{MAC: [6]byte{5: mac}, Connected: time.Duration(seconds) * time.Second, Bytes: bytes}, "radio0", guest}
 }
 
-func (s station) silent() station { s.idle = idleTime; return s }
+func (s station) silent() station { s.Idle = idleTime; return s }
 
 func (s station) elsewhere() station { s.device = "radio1"; return s }
 
@@ -48,7 +49,7 @@ func TestWhoPassesAndWhatTheyUse(t *testing.T) {
 			}
 		}
 		for _, s := range v.unwanted {
-			got = append(got, fmt.Sprint(-int(s.mac[5])))
+			got = append(got, fmt.Sprint(-int(s.MAC[5])))
 		}
 		if got := strings.Join(append(got, fmt.Sprint(v.charges)), " "); got != step.want {
 			t.Errorf("%s: got %s, want %s", step.name, got, step.want)

@@ -17,6 +17,7 @@ import (
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/linux"
 	"rbhorst/agent/internal/wifi/openwrt"
 	"rbhorst/agent/internal/wifi/plan"
@@ -115,7 +116,7 @@ func NewKeeper(env Environment) *Keeper {
 	k := &Keeper{env: env, changed: make(chan struct{}, 1)}
 	k.networks.router = linux.Router{}
 	if env.Machine.IsOpenWrt() {
-		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: OnAir, StateDir: env.StateDir}
+		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: air.AccessPoints, StateDir: env.StateDir}
 	}
 	k.gate.env, k.gate.wake = env, make(chan struct{}, 1)
 	return k

@@ -13,9 +13,6 @@ import (
 	"rbhorst/agent/internal/wifi/plan"
 )
 
-// From this frequency up, in MHz, neither open networks nor WPA2 are allowed.
-const sixGHz = 5925
-
 // A radio is one that the household's own network runs on.
 type radio struct {
 	phy   string
@@ -42,7 +39,7 @@ func chooseRadios(hostapd control.Socket, running []string, p plan.Plan) (radios
 		frequency, _ := strconv.Atoi(status["freq"])
 		wanted := p.Radios == nil || slices.Contains(p.Radios, r.phy) || slices.Contains(p.Radios, device)
 		known := slices.ContainsFunc(radios, func(other radio) bool { return other.phy == r.phy })
-		if wanted && !known && status["state"] == "ENABLED" && frequency < sixGHz && r.bssid != nil {
+		if wanted && !known && status["state"] == "ENABLED" && frequency < plan.SixGHz && r.bssid != nil {
 			radios = append(radios, r)
 		}
 	}

@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"rbhorst/agent/internal/machine"
-	"rbhorst/agent/internal/wifi"
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/openwrt"
 	"rbhorst/agent/internal/wifi/plan"
 )
@@ -91,7 +91,7 @@ type outcome struct {
 func NewKeeper(env Environment) *Keeper {
 	k := &Keeper{env: env, router: &supplicant{}, changed: make(chan struct{}, 1)}
 	if env.Machine.IsOpenWrt() {
-		k.router = &openwrt.Router{Machine: env.Machine, OnAir: wifi.OnAir, StateDir: env.StateDir, ForMesh: true}
+		k.router = &openwrt.Router{Machine: env.Machine, OnAir: air.AccessPoints, StateDir: env.StateDir, ForMesh: true}
 	}
 	k.outcome.Store(&outcome{})
 	return k

@@ -12,19 +12,16 @@ import (
 	"syscall"
 	"time"
 
-	nl80211 "github.com/mdlayher/wifi"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/control"
 	"rbhorst/agent/internal/wifi/plan"
 )
 
-const (
-	sixGHz   = 5925 // MHz, from which a mesh has rules of its own
-	joinTime = 30 * time.Second
-)
+const joinTime = 30 * time.Second
 
 // A supplicant makes the link on a router that is not OpenWrt, with a wpa_supplicant of its
 // own. That ends with the agent, and the link with it.
@@ -47,7 +44,7 @@ func (s *supplicant) ApplyMesh(ctx context.Context, m plan.Mesh) error {
 	if err := s.Remove(ctx); err != nil {
 		return err
 	}
-	if err := addInterface(host.PHY); err != nil {
+	if err := air.AddMeshPoint(network.MeshDevice, host.PHY); err != nil {
 		return fmt.Errorf("the radio of %s cannot be a mesh point (%w): see 'iw list', and name one that can with 'option radio'", host.Name, err)
 	}
 	if err := errors.Join(address(m), s.start(settings(m, host))); err != nil {
@@ -75,19 +72,19 @@ func (s *supplicant) Remove(context.Context) error {
 		<-s.ended
 	}
 	*s = supplicant{}
-	return removeInterface()
+	return air.Remove(network.MeshDevice)
 }
 
 // hostOf returns the household's access point whose radio and channel the link shares.
-func hostOf(m plan.Mesh) (host *nl80211.Interface, _ error) {
-	devices(func(_ *nl80211.Client, d *nl80211.Interface) {
+func hostOf(m plan.Mesh) (host air.Device, _ error) {
+	for _, d := range air.Survey() {
 		named := m.Radio == "" || m.Radio == d.Name || m.Radio == fmt.Sprint("phy", d.PHY)
-		if d.Type == nl80211.InterfaceTypeAP && d.Frequency != 0 && d.Frequency < sixGHz && named && !plan.IsOurs(d.Name) && (host == nil || d.Frequency < host.Frequency) {
+		if d.AccessPoint && d.Frequency < plan.SixGHz && named && !plan.IsOurs(d.Name) && (host.Name == "" || d.Frequency < host.Frequency) {
 			host = d
 		}
-	})
-	if host == nil {
-		return nil, errors.New("no radio at 2.4 or 5 GHz has an access point for the mesh to join: bring up the household's own Wi-Fi, and check any 'option radio'")
+	}
+	if host.Name == "" {
+		return host, errors.New("no radio at 2.4 or 5 GHz has an access point for the mesh to join: bring up the household's own Wi-Fi, and check any 'option radio'")
 	}
 	return host, nil
 }
@@ -107,7 +104,7 @@ func address(m plan.Mesh) error {
 }
 
 // settings keep to 20 MHz, which fits any width of the household's. The two must beacon at one pace.
-func settings(m plan.Mesh, host *nl80211.Interface) string {
+func settings(m plan.Mesh, host air.Device) string {
 	status, _ := control.Socket(m.Hostapd).Ask("IFNAME=" + host.Name + " STATUS") // or it has hostapd's default
 	return fmt.Sprintf("network={\nssid=%q\nmode=5\nfrequency=%d\nbeacon_int=%s\nkey_mgmt=SAE\nieee80211w=2\nsae_password=%q\nmesh_fwding=0\ndisable_ht40=1\ndisable_vht=1\n}\n",
 		m.ID, host.Frequency, cmp.Or(control.Fields(status)["beacon_int"], "100"), m.Password)

@@ -27,6 +27,10 @@ const (
 	// MaxStations on each access point leaves the radio room for the household's.
 	MaxStations = "24"
 
+	// SixGHz is the frequency, in MHz, from which a band allows no open network and no WPA2,
+	// and has rules of its own for a mesh.
+	SixGHz = 5925
+
 	// AnyDevice is a pattern for the name of an access point of either side.
 	AnyDevice = DevicePrefix + "[wf]*[0-9]"
 

@@ -1,20 +1,18 @@
-package mesh
+package air
 
 import (
 	"context"
 	"errors"
-	"net"
 	"slices"
 	"time"
 
 	"github.com/mdlayher/genetlink"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
-
-	"rbhorst/agent/internal/network"
 )
 
-// What follows is what the Wi-Fi library lacks: making an interface, and a scan's raw elements.
+// The Wi-Fi library can neither make an interface nor show a scan's raw elements. These send
+// the commands that it lacks.
 
 func dial() (*genetlink.Conn, genetlink.Family, error) {
 	conn, err := genetlink.Dial(nil)
@@ -77,22 +75,4 @@ func attribute(data []byte, kind uint16) []byte {
 		}
 	}
 	return nil
-}
-
-func addInterface(phy int) error {
-	_, err := command(unix.NL80211_CMD_NEW_INTERFACE, 0, func(e *netlink.AttributeEncoder) {
-		e.Uint32(unix.NL80211_ATTR_WIPHY, uint32(phy))
-		e.String(unix.NL80211_ATTR_IFNAME, network.MeshDevice)
-		e.Uint32(unix.NL80211_ATTR_IFTYPE, unix.NL80211_IFTYPE_MESH_POINT)
-	})
-	return err
-}
-
-func removeInterface() error {
-	link, missing := net.InterfaceByName(network.MeshDevice)
-	var err error
-	if missing == nil {
-		_, err = command(unix.NL80211_CMD_DEL_INTERFACE, netlink.Acknowledge, func(e *netlink.AttributeEncoder) { e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(link.Index)) })
-	}
-	return err
 }

@@ -1,0 +1,66 @@
+package air
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	scanTime      = 30 * time.Second
+	meshIDElement = 114
+)
+
+// AddMeshPoint makes a device on a radio.
+func AddMeshPoint(device string, phy int) error {
+	_, err := command(unix.NL80211_CMD_NEW_INTERFACE, 0, func(e *netlink.AttributeEncoder) {
+		e.Uint32(unix.NL80211_ATTR_WIPHY, uint32(phy))
+		e.String(unix.NL80211_ATTR_IFNAME, device)
+		e.Uint32(unix.NL80211_ATTR_IFTYPE, unix.NL80211_IFTYPE_MESH_POINT)
+	})
+	return err
+}
+
+// Remove deletes a device, if it is there.
+func Remove(device string) (err error) {
+	if link, missing := net.InterfaceByName(device); missing == nil {
+		_, err = command(unix.NL80211_CMD_DEL_INTERFACE, netlink.Acknowledge, func(e *netlink.AttributeEncoder) { e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(link.Index)) })
+	}
+	return err
+}
+
+// FindMesh scans with a device, and returns the frequencies on which a mesh is heard.
+func FindMesh(ctx context.Context, device, id string) (frequencies []int, err error) {
+	link, err := net.InterfaceByName(device)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, scanTime)
+	defer cancel()
+	scan := func() error {
+		_, err := command(unix.NL80211_CMD_TRIGGER_SCAN, netlink.Acknowledge, func(e *netlink.AttributeEncoder) {
+			e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(link.Index))
+			e.Uint32(unix.NL80211_ATTR_SCAN_FLAGS, unix.NL80211_SCAN_FLAG_AP|unix.NL80211_SCAN_FLAG_FLUSH)
+		})
+		return err
+	}
+	if err := await(ctx, scan, unix.NL80211_CMD_NEW_SCAN_RESULTS, unix.NL80211_CMD_SCAN_ABORTED); err != nil {
+		return nil, err
+	}
+	heard, err := command(unix.NL80211_CMD_GET_SCAN, netlink.Dump, func(e *netlink.AttributeEncoder) { e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(link.Index)) })
+	for _, message := range heard {
+		bss := attribute(message.Data, unix.NL80211_ATTR_BSS)
+		frequency := attribute(bss, unix.NL80211_BSS_FREQUENCY)
+		if len(frequency) == 4 && bytes.Contains(attribute(bss, unix.NL80211_BSS_INFORMATION_ELEMENTS), append([]byte{meshIDElement, byte(len(id))}, id...)) {
+			frequencies = append(frequencies, int(binary.NativeEndian.Uint32(frequency)))
+		}
+	}
+	slices.Sort(frequencies)
+	return slices.Compact(frequencies), err
+}
