@@ -17,6 +17,9 @@ const (
 	// A device that has been silent this long gives its place to another of its guest's.
 	// One that has left without a word, or changed its address, is listed for minutes.
 	idleTime = 10 * time.Second
+	// A device's counter is remembered for this many surveys without it. After one that has
+	// failed, it would otherwise be charged again for all that it has used since it connected.
+	maxMissed = 30
 )
 
 // A station is a device on one of the friends' access points.
@@ -26,12 +29,15 @@ type station struct {
 	guest  uint8 // zero if unknown
 }
 
+func (s station) is(other station) bool { return s.device == other.device && s.MAC == other.MAC }
+
 // A roll decides, from one survey to the next, which devices pass and what they have used.
 type roll struct{ before []attendee }
 
 type attendee struct {
 	station
 	admitted bool
+	missed   int // surveys in a row
 }
 
 type verdict struct {
@@ -44,16 +50,18 @@ type verdict struct {
 func (r *roll) call(present []station, keys []Key) verdict {
 	v := verdict{charges: map[uint8]int64{}}
 	sort.Slice(present, func(i, j int) bool { return bytes.Compare(present[i].MAC[:], present[j].MAC[:]) < 0 })
-	var now []attendee
+	var now, aside []attendee
 	for _, s := range present {
-		before, continued := r.find(s)
+		before := r.find(s)
 		holds := slices.ContainsFunc(keys, func(k Key) bool { return k.Guest == s.guest })
 		if used := int64(s.Bytes - before.Bytes); holds && used > 0 {
 			v.charges[s.guest] += used
 		}
 		switch {
 		case holds && !moved(s, present):
-			now = append(now, attendee{s, continued && before.admitted})
+			now = append(now, attendee{station: s, admitted: before.admitted})
+		case holds: // it may still be listed next time
+			aside, v.unwanted = append(aside, attendee{station: s}), append(v.unwanted, s)
 		case s.guest != 0 || s.Connected >= handshakeTime:
 			v.unwanted = append(v.unwanted, s)
 		}
@@ -66,18 +74,23 @@ func (r *roll) call(present []station, keys []Key) verdict {
 	for _, a := range now {
 		v.stations = append(v.stations, Station{a.guest, spell(a.MAC), a.Signal, int64(a.Connected / time.Second), a.admitted})
 	}
-	r.before = now
+	for _, a := range r.before {
+		if a.missed++; a.missed <= maxMissed && !slices.ContainsFunc(present, a.is) {
+			aside = append(aside, a)
+		}
+	}
+	r.before = slices.Concat(now, aside)
 	return v
 }
 
-// find returns a device as it was last time, unless it has connected anew since.
-func (r *roll) find(s station) (before attendee, continued bool) {
+// find returns a device as it was last seen, or zero if it has connected anew since.
+func (r *roll) find(s station) attendee {
 	for _, a := range r.before {
-		if a.device == s.device && a.MAC == s.MAC && a.guest == s.guest && a.Connected <= s.Connected && s.Bytes-a.Bytes < math.MaxInt32 {
-			return a, true
+		if a.is(s) && a.guest == s.guest && a.Connected <= s.Connected && s.Bytes-a.Bytes < math.MaxInt32 {
+			return a
 		}
 	}
-	return attendee{}, false
+	return attendee{}
 }
 
 // moved reports whether an address has since come in by another radio. The fence knows only

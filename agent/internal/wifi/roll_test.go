@@ -39,6 +39,9 @@ func TestWhoPassesAndWhatTheyUse(t *testing.T) {
 		{"and climbs", []station{seen(1, 1, 2, math.MaxUint32-9)}, "1:1 map[1:2147483639]"},
 		{"and wraps", []station{seen(1, 1, 3, 5)}, "1:1 map[1:15]"},
 		{"another guest takes its address on another radio", []station{seen(1, 1, 4, 5), seen(1, 2, 0, 3).elsewhere()}, "2:1 -1 map[2:3]"},
+		{"and is slow to leave the first", []station{seen(1, 1, 5, 5), seen(1, 2, 1, 3).elsewhere()}, "2:1 -1 map[]"},
+		{"a survey fails", nil, "map[]"},
+		{"and the next charges only what is new", []station{seen(1, 2, 3, 4).elsewhere()}, "2:1 map[2:1]"},
 		{"hostapd has kept a revoked key", []station{seen(7, 3, 0, 9)}, "-7 map[]"},
 	} {
 		v := r.call(step.present, keys)
@@ -54,6 +57,12 @@ func TestWhoPassesAndWhatTheyUse(t *testing.T) {
 		if got := strings.Join(append(got, fmt.Sprint(v.charges)), " "); got != step.want {
 			t.Errorf("%s: got %s, want %s", step.name, got, step.want)
 		}
+	}
+	for range maxMissed {
+		r.call(nil, keys)
+	}
+	if len(r.before) > 0 {
+		t.Errorf("long after they have left, it remembers %+v", r.before)
 	}
 }
 
