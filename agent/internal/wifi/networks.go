@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -16,16 +14,11 @@ import (
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/dhcp"
+	"rbhorst/agent/internal/wifi/marker"
 	"rbhorst/agent/internal/wifi/plan"
 )
 
-const (
-	retryEvery = 10 * time.Second
-
-	// markerFile, in state_dir, says that this agent has networks to take away. It is
-	// empty, or holds a plan that has done harm and is not tried again.
-	markerFile = "wifi.made"
-)
+const retryEvery = 10 * time.Second
 
 // A router makes networks. Each call takes the whole desired state and may be repeated.
 type router interface {
@@ -36,6 +29,7 @@ type router interface {
 // networks is the slow loop's state.
 type networks struct {
 	router  router
+	marker  marker.File
 	problem atomic.Pointer[string]
 	tried   atomic.Pointer[plan.Plan] // what problem is about
 
@@ -72,24 +66,23 @@ func (k *Keeper) keepNetworks(ctx context.Context) {
 }
 
 func (k *Keeper) build(ctx context.Context, p *plan.Plan) (err error) {
-	n, marker := &k.networks, filepath.Join(k.env.StateDir, markerFile)
-	harmful, _ := os.ReadFile(marker) // nil without one
+	n := &k.networks
 	var overlap error
 	if p != nil {
 		overlap = checkSubnets(*p, k.env.Devices())
 	}
 	switch unwanted := p == nil || overlap != nil; {
-	case unwanted && harmful == nil:
+	case unwanted && !n.marker.Exists():
 		return overlap
 	case unwanted:
 		return errors.Join(overlap, k.remove(ctx))
-	case string(harmful) == fmt.Sprint(*p):
-		advice := fmt.Errorf("%w: change the wifi section, or run 'rbhorst guest off' and 'rbhorst guest on' to try again", plan.ErrHarmful)
+	}
+	description := fmt.Sprint(*p)
+	if err := n.marker.Set(description); errors.Is(err, plan.ErrHarmful) {
+		advice := fmt.Errorf("%w: change the wifi section, or run 'rbhorst guest off' and 'rbhorst guest on' to try again", err)
 		return cmp.Or(n.router.Remove(ctx), advice) // in case that has failed before
-	case harmful == nil || len(harmful) > 0:
-		if err := os.WriteFile(marker, nil, 0o600); err != nil {
-			return fmt.Errorf("%w: check that state_dir is writable and not full", err)
-		}
+	} else if err != nil {
+		return err
 	}
 	// The fence is up before anyone can join.
 	if err := k.gate.open(p, n.points); err != nil {
@@ -102,19 +95,17 @@ func (k *Keeper) build(ctx context.Context, p *plan.Plan) (err error) {
 		k.serveDHCP(ctx, p)
 	}
 	n.made = p
-	if n.points, err = n.router.Apply(ctx, *p); errors.Is(err, plan.ErrHarmful) {
-		err = errors.Join(err, os.WriteFile(marker, fmt.Append(nil, *p), 0o600))
-	}
-	return errors.Join(err, k.gate.open(p, n.points))
+	n.points, err = n.router.Apply(ctx, *p)
+	return errors.Join(n.marker.Note(description, err), k.gate.open(p, n.points))
 }
 
 // RemoveLeftovers takes away what an agent that no longer runs has left.
 func RemoveLeftovers(ctx context.Context, m machine.Machine, stateDir string) error {
-	_, unmarked := os.Stat(filepath.Join(stateDir, markerFile))
-	if devices, _ := network.Read(); unmarked != nil && !slices.ContainsFunc(devices, func(d network.Device) bool { return plan.IsOurs(d.Name) }) {
+	k := NewKeeper(Environment{Machine: m, StateDir: stateDir})
+	if devices, _ := network.Read(); !k.networks.marker.Exists() && !slices.ContainsFunc(devices, func(d network.Device) bool { return plan.IsOurs(d.Name) }) {
 		return nil
 	}
-	return NewKeeper(Environment{Machine: m, StateDir: stateDir}).remove(ctx)
+	return k.remove(ctx)
 }
 
 func (k *Keeper) remove(ctx context.Context) error {
@@ -128,10 +119,7 @@ func (k *Keeper) remove(ctx context.Context) error {
 	if err := k.gate.dismantle(); err != nil {
 		return err
 	}
-	if err := os.Remove(filepath.Join(k.env.StateDir, markerFile)); !errors.Is(err, os.ErrNotExist) {
-		return err
-	}
-	return nil
+	return n.marker.Remove()
 }
 
 // stop leaves OpenWrt's networks in place, without keys: a restart must not write the flash.

@@ -11,6 +11,7 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,6 +20,7 @@ import (
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/wifi/air"
 	"rbhorst/agent/internal/wifi/linux"
+	"rbhorst/agent/internal/wifi/marker"
 	"rbhorst/agent/internal/wifi/openwrt"
 	"rbhorst/agent/internal/wifi/plan"
 	"rbhorst/overlay"
@@ -114,6 +116,7 @@ type Keeper struct {
 // NewKeeper returns a Keeper for this machine.
 func NewKeeper(env Environment) *Keeper {
 	k := &Keeper{env: env, changed: make(chan struct{}, 1)}
+	k.networks.marker = marker.File(filepath.Join(env.StateDir, "wifi.made"))
 	k.networks.router = linux.Router{}
 	if env.Machine.IsOpenWrt() {
 		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: air.AccessPoints, StateDir: env.StateDir}

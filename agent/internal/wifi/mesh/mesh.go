@@ -3,14 +3,13 @@
 package mesh
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -19,6 +18,7 @@ import (
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/wifi/air"
+	"rbhorst/agent/internal/wifi/marker"
 	"rbhorst/agent/internal/wifi/openwrt"
 	"rbhorst/agent/internal/wifi/plan"
 )
@@ -27,9 +27,6 @@ const (
 	lookEvery  = time.Second
 	retryEvery = 10 * time.Second
 	greetEvery = time.Minute
-	// markerFile, in state_dir, says that there is a link to take away. It is empty, or holds
-	// the hash of a plan that has done harm and is not tried again.
-	markerFile = "mesh.made"
 )
 
 // Config is what the owner chooses.
@@ -75,6 +72,7 @@ type router interface {
 type Keeper struct {
 	env     Environment
 	router  router
+	marker  marker.File
 	wanted  atomic.Pointer[plan.Mesh] // nil while off
 	changed chan struct{}
 	outcome atomic.Pointer[outcome]
@@ -89,7 +87,7 @@ type outcome struct {
 
 // NewKeeper returns a Keeper for this machine.
 func NewKeeper(env Environment) *Keeper {
-	k := &Keeper{env: env, router: &supplicant{}, changed: make(chan struct{}, 1)}
+	k := &Keeper{env: env, router: &supplicant{}, marker: marker.File(filepath.Join(env.StateDir, "mesh.made")), changed: make(chan struct{}, 1)}
 	if env.Machine.IsOpenWrt() {
 		k.router = &openwrt.Router{Machine: env.Machine, OnAir: air.AccessPoints, StateDir: env.StateDir, ForMesh: true}
 	}
@@ -118,8 +116,7 @@ func (k *Keeper) Run(ctx context.Context) {
 		case <-k.changed:
 			k.round(ctx)
 		case <-tick:
-			// Elsewhere than on OpenWrt it is for us to follow the household's channel.
-			if last := k.outcome.Load(); last.problem != "" && time.Since(last.at) >= retryEvery || last.problem == "" && last.plan != nil && !k.env.Machine.IsOpenWrt() {
+			if k.due() {
 				k.round(ctx)
 			}
 		}
@@ -127,6 +124,16 @@ func (k *Keeper) Run(ctx context.Context) {
 	if watching.Wait(); !k.env.Machine.IsOpenWrt() {
 		_ = k.build(context.WithoutCancel(ctx), nil) // what is left has no supplicant, and so no link
 	}
+}
+
+// due reports whether a round is needed though the plan is the same.
+func (k *Keeper) due() bool {
+	last := k.outcome.Load()
+	if last.problem != "" {
+		return time.Since(last.at) >= retryEvery
+	}
+	// Elsewhere than on OpenWrt it is for us to follow the household's channel.
+	return last.plan != nil && !k.env.Machine.IsOpenWrt()
 }
 
 func (k *Keeper) round(ctx context.Context) {
@@ -141,9 +148,7 @@ func (k *Keeper) round(ctx context.Context) {
 }
 
 func (k *Keeper) build(ctx context.Context, m *plan.Mesh) error {
-	marker := filepath.Join(k.env.StateDir, markerFile)
-	harmful, _ := os.ReadFile(marker) // nil without one
-	if m == nil && harmful == nil {
+	if m == nil && !k.marker.Exists() {
 		return nil
 	}
 	k.env.Turn.Lock()
@@ -152,25 +157,23 @@ func (k *Keeper) build(ctx context.Context, m *plan.Mesh) error {
 		if err := k.router.Remove(ctx); err != nil {
 			return fmt.Errorf("the mesh could not be taken away: %w", err)
 		}
-		return errors.Join(removeFence(), os.Remove(marker))
+		return errors.Join(removeFence(), k.marker.Remove())
 	}
-	hash := fmt.Appendf(nil, "%x", sha256.Sum256(fmt.Append(nil, *m)))
-	if bytes.Equal(harmful, hash) {
-		return fmt.Errorf("%w: change the mesh section, or run 'rbhorst mesh off' and 'rbhorst mesh on' to try again", plan.ErrHarmful)
-	} else if harmful == nil || len(harmful) > 0 {
-		if err := os.WriteFile(marker, nil, 0o600); err != nil {
-			return fmt.Errorf("%w: check that state_dir is writable and not full", err)
-		}
+	description := describe(*m)
+	if err := k.marker.Set(description); errors.Is(err, plan.ErrHarmful) {
+		advice := fmt.Errorf("%w: change the mesh section, or run 'rbhorst mesh off' and 'rbhorst mesh on' to try again", err)
+		return cmp.Or(k.router.Remove(ctx), advice) // in case that has failed before
+	} else if err != nil {
+		return err
 	}
 	if err := keepFence(m.Port()); err != nil { // before anyone can join
 		return errors.Join(err, k.router.Remove(ctx))
 	}
-	err := k.router.ApplyMesh(ctx, *m)
-	if errors.Is(err, plan.ErrHarmful) {
-		err = errors.Join(err, os.WriteFile(marker, hash, 0o600))
-	}
-	return err
+	return k.marker.Note(description, k.router.ApplyMesh(ctx, *m))
 }
+
+// describe gives a hash, for a plan holds the password.
+func describe(m plan.Mesh) string { return fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, m))) }
 
 // RemoveLeftovers takes away what an agent that no longer runs has left.
 func RemoveLeftovers(ctx context.Context, m machine.Machine, stateDir string) error {
