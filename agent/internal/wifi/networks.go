@@ -6,14 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"rbhorst/agent/internal/machine"
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/wifi/air"
-	"rbhorst/agent/internal/wifi/dhcp"
 	"rbhorst/agent/internal/wifi/marker"
 	"rbhorst/agent/internal/wifi/plan"
 )
@@ -33,9 +31,9 @@ type networks struct {
 	problem atomic.Pointer[string]
 	tried   atomic.Pointer[plan.Plan] // what problem is about
 
-	made     *plan.Plan // as last tried
-	points   []plan.AccessPoint
-	stopDHCP func()
+	made       *plan.Plan // as last tried
+	points     []plan.AccessPoint
+	addressing addressing
 }
 
 func (k *Keeper) keepNetworks(ctx context.Context) {
@@ -89,11 +87,10 @@ func (k *Keeper) build(ctx context.Context, p *plan.Plan) (err error) {
 		return err
 	}
 	if n.made != nil && n.made.Hostapd != p.Hostapd {
+		n.addressing.stop()      // its bridges go
 		_ = n.router.Remove(ctx) // or they stay, behind the fence
 	}
-	if n.made != p {
-		k.serveDHCP(ctx, p)
-	}
+	n.addressing.serve(ctx, p.Networks(), !k.env.Machine.IsOpenWrt()) // there odhcpd advertises
 	n.made = p
 	n.points, err = n.router.Apply(ctx, *p)
 	return errors.Join(n.marker.Note(description, err), k.gate.open(p, n.points))
@@ -110,7 +107,7 @@ func RemoveLeftovers(ctx context.Context, m machine.Machine, stateDir string) er
 
 func (k *Keeper) remove(ctx context.Context) error {
 	n := &k.networks
-	k.serveDHCP(ctx, nil)
+	n.addressing.stop()
 	k.gate.close()
 	if err := n.router.Remove(ctx); err != nil {
 		return fmt.Errorf("the guests' networks could not be taken away, and let nobody through: %w", err)
@@ -124,31 +121,13 @@ func (k *Keeper) remove(ctx context.Context) error {
 
 // stop leaves OpenWrt's networks in place, without keys: a restart must not write the flash.
 func (k *Keeper) stop(ctx context.Context) {
+	k.env.Turn.Lock()
+	defer k.env.Turn.Unlock()
 	if k.networks.made == nil || k.env.Machine.IsOpenWrt() && k.wanted.Load() != nil {
-		k.serveDHCP(ctx, nil)
+		k.networks.addressing.stop()
 		k.gate.close()
 	} else if err := k.remove(ctx); err != nil {
 		k.env.Log.Warn(err.Error())
-	}
-}
-
-// serveDHCP gives the guests their addresses, or with nil stops.
-func (k *Keeper) serveDHCP(ctx context.Context, p *plan.Plan) {
-	n := &k.networks
-	if n.stopDHCP != nil {
-		n.stopDHCP()
-	}
-	if n.stopDHCP = nil; p == nil {
-		return
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	var serving sync.WaitGroup
-	n.stopDHCP = func() { cancel(); serving.Wait() }
-	for _, side := range p.Networks() {
-		serving.Go(func() { dhcp.Serve(ctx, side.Bridge(), side.Address) })
-		if side.Address6.IsValid() && !k.env.Machine.IsOpenWrt() { // there it is odhcpd's job
-			serving.Go(func() { dhcp.Advertise(ctx, side.Bridge(), side.Address6) })
-		}
 	}
 }
 
