@@ -117,7 +117,7 @@ type Keeper struct {
 func NewKeeper(env Environment) *Keeper {
 	k := &Keeper{env: env, changed: make(chan struct{}, 1)}
 	k.networks.marker = marker.File(filepath.Join(env.StateDir, "wifi.made"))
-	k.networks.router = linux.Router{}
+	k.networks.router = linux.Router{RunDir: "/var/run"}
 	if env.Machine.IsOpenWrt() {
 		k.networks.router = &openwrt.Router{Machine: env.Machine, OnAir: air.AccessPoints, StateDir: env.StateDir}
 	}

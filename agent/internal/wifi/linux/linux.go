@@ -22,10 +22,12 @@ import (
 const addedThrough = "# added through "
 
 // A Router is this machine.
-type Router struct{}
+type Router struct {
+	RunDir string // in memory, for the files of settings
+}
 
 // Apply adds what is missing of a plan, and replaces what differs from it.
-func (Router) Apply(_ context.Context, p plan.Plan) (points []plan.AccessPoint, err error) {
+func (r Router) Apply(_ context.Context, p plan.Plan) (points []plan.AccessPoint, err error) {
 	hostapd := control.Socket(p.Hostapd)
 	running, err := accessPoints(hostapd)
 	if err != nil {
@@ -39,11 +41,11 @@ func (Router) Apply(_ context.Context, p plan.Plan) (points []plan.AccessPoint, 
 		if err := keepBridge(n); err != nil {
 			return nil, fmt.Errorf("cannot make the bridge %s (%w): load the kernel's bridge module", n.Bridge(), err)
 		}
-		for i, r := range radios {
+		for i, radio := range radios {
 			point := plan.AccessPoint{Side: n.Side, Device: n.Device(i)}
-			if failure := keepAccessPoint(hostapd, r.phy, point.Device, r.settings(p, n, point.Device), slices.Contains(running, point.Device)); failure != nil {
+			if failure := r.keepAccessPoint(hostapd, radio.phy, point.Device, radio.settings(p, n, point.Device), slices.Contains(running, point.Device)); failure != nil {
 				err = fmt.Errorf("hostapd cannot add a network to %s (%w): see in 'iw list' whether it can be three access points, "+
-					"and name the radios that can with 'list radio'", r.phy, failure)
+					"and name the radios that can with 'list radio'", radio.phy, failure)
 				continue
 			}
 			points = append(points, point)
@@ -52,20 +54,15 @@ func (Router) Apply(_ context.Context, p plan.Plan) (points []plan.AccessPoint, 
 	unwanted := slices.DeleteFunc(running, func(name string) bool {
 		return slices.ContainsFunc(points, func(point plan.AccessPoint) bool { return point.Device == name })
 	})
-	return points, errors.Join(err, removeOurs(hostapd, unwanted))
+	return points, errors.Join(err, r.removeOurs(hostapd, unwanted))
 }
 
 // Remove takes away whatever Apply has made.
-func (Router) Remove(context.Context) (err error) {
-	files, _ := filepath.Glob(settingsFile(plan.AnyDevice)) // the pattern is well-formed
-	for _, file := range files {
-		settings, _ := os.ReadFile(file)
-		path, _, _ := strings.Cut(strings.TrimPrefix(string(settings), addedThrough), "\n")
-		hostapd := control.Socket(path)
-		running, _ := accessPoints(hostapd) // without hostapd there are none
-		if err = errors.Join(err, removeOurs(hostapd, running)); err == nil {
-			_ = os.Remove(file) // unless that has
-		}
+func (r Router) Remove(context.Context) error {
+	// The fence knows an access point only by its bridge, which must therefore outlast it.
+	err := r.removeAccessPoints()
+	if err != nil {
+		return err
 	}
 	for _, side := range []plan.Side{plan.Welcome, plan.Friends} {
 		if bridge, missing := netlink.LinkByName(side.Bridge()); missing == nil {
@@ -75,24 +72,42 @@ func (Router) Remove(context.Context) (err error) {
 	return err
 }
 
+func (r Router) removeAccessPoints() error {
+	files, _ := filepath.Glob(r.settingsFile(plan.AnyDevice)) // the pattern is well-formed
+	for _, file := range files {
+		settings, _ := os.ReadFile(file)
+		path, _, _ := strings.Cut(strings.TrimPrefix(string(settings), addedThrough), "\n")
+		hostapd := control.Socket(path)
+		running, err := accessPoints(hostapd)
+		if errors.Is(err, os.ErrDeadlineExceeded) { // any other means that hostapd has gone, and they with it
+			return err
+		}
+		if err := r.removeOurs(hostapd, running); err != nil {
+			return err
+		}
+		_ = os.Remove(file) // it is left if its access point was not running
+	}
+	return nil
+}
+
 func accessPoints(hostapd control.Socket) ([]string, error) {
 	reply, err := hostapd.Ask("INTERFACES")
 	return strings.Fields(reply), err
 }
 
-func settingsFile(device string) string { return "/var/run/" + device + ".conf" }
+func (r Router) settingsFile(device string) string { return filepath.Join(r.RunDir, device+".conf") }
 
-func keepAccessPoint(hostapd control.Socket, phy, device, settings string, running bool) error {
-	if before, _ := os.ReadFile(settingsFile(device)); !running || string(before) != settings {
+func (r Router) keepAccessPoint(hostapd control.Socket, phy, device, settings string, running bool) error {
+	if before, _ := os.ReadFile(r.settingsFile(device)); !running || string(before) != settings {
 		if running {
-			if err := removeOurs(hostapd, []string{device}); err != nil {
+			if err := r.removeOurs(hostapd, []string{device}); err != nil {
 				return err
 			}
 		}
-		if err := os.WriteFile(settingsFile(device), []byte(settings), 0o644); err != nil {
+		if err := os.WriteFile(r.settingsFile(device), []byte(settings), 0o644); err != nil {
 			return err
 		}
-		if err := hostapd.Do("ADD bss_config=" + phy + ":" + settingsFile(device)); err != nil {
+		if err := hostapd.Do("ADD bss_config=" + phy + ":" + r.settingsFile(device)); err != nil {
 			return err
 		}
 	}
@@ -104,11 +119,16 @@ func keepAccessPoint(hostapd control.Socket, phy, device, settings string, runni
 	return netlink.LinkSetIsolated(port, true)
 }
 
-func removeOurs(hostapd control.Socket, devices []string) (err error) {
+// removeOurs keeps the file of one that stays, which is how it is found again.
+func (r Router) removeOurs(hostapd control.Socket, devices []string) (err error) {
 	for _, device := range devices {
-		if plan.IsOurs(device) {
-			err = errors.Join(err, hostapd.Do("REMOVE "+device))
-			_ = os.Remove(settingsFile(device)) // it is in memory, and holds no secret
+		if !plan.IsOurs(device) {
+			continue
+		}
+		if failure := hostapd.Do("REMOVE " + device); failure != nil {
+			err = errors.Join(err, failure)
+		} else {
+			_ = os.Remove(r.settingsFile(device)) // it is in memory, and holds no secret
 		}
 	}
 	return err
