@@ -90,7 +90,7 @@ func (d *Desk) challenge(ctx context.Context, v *visit) error {
 			if !d.call(ctx, c, func(ctx context.Context) (err error) { v.login, err = service.Begin(ctx); return err }) {
 				return ErrNoService
 			}
-			v.circle, v.Code, v.Page, v.lifetime, v.asked = c, v.login.Code, v.login.Page, min(v.login.Lifetime, codeLifetime), time.Now()
+			v.feed, v.Code, v.Page, v.lifetime, v.asked = c.feed, v.login.Code, v.login.Page, min(v.login.Lifetime, codeLifetime), time.Now()
 			return nil
 		}
 	}
@@ -158,7 +158,7 @@ func says(text, sentence string) bool {
 
 func (d *Desk) awaitLogins(ctx context.Context, c *circle, service feeds.DeviceLogin, visits []*visit) {
 	for _, v := range visits {
-		if v.circle != c || time.Since(v.asked) < v.login.Interval {
+		if v.feed != c.feed || time.Since(v.asked) < v.login.Interval {
 			continue
 		}
 		v.asked = time.Now()
@@ -232,7 +232,7 @@ func (d *Desk) recheck(ctx context.Context, c *circle) {
 		_, _ = d.change(func() (*Guest, error) { // trouble with saving shows among the problems
 			g := d.book.where(func(g Guest) bool { return g.Person == id && g.State == Active })
 			if g == nil {
-				return nil, ErrUnknownVisit
+				return nil, errors.New("their stay has ended meanwhile")
 			}
 			g.State = Unfriended
 			return g, nil

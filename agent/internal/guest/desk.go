@@ -187,9 +187,7 @@ func (d *Desk) admit(g Guest, terms Terms) (*Guest, error) {
 	case now.Before(d.env.Built):
 		return nil, errNoClock
 	}
-	if isNumber(g.Name) { // or it could pass for another's ID
-		g.Name = "guest named " + g.Name
-	}
+	g.Name = unlikeAnID(g.Name)
 	g.begin(terms, now)
 	return d.book.add(g, now)
 }
@@ -223,7 +221,7 @@ func (d *Desk) welcome(proven Guest) (Guest, error) {
 		if d.env.Now().Before(d.env.Built) || d.view(g).State == NoClock {
 			return nil, errNoClock
 		}
-		g.Name = proven.Name
+		g.Name = unlikeAnID(proven.Name)
 		g.begin(g.terms(), d.env.Now())
 		return g, nil
 	})

@@ -131,6 +131,14 @@ func randomGroups(n int) string {
 
 func isNumber(name string) bool { return name != "" && strings.Trim(name, "0123456789") == "" }
 
+// unlikeAnID keeps a name that a visitor has chosen from passing for another guest's ID.
+func unlikeAnID(name string) string {
+	if isNumber(name) {
+		return "guest named " + name
+	}
+	return name
+}
+
 // cleanName makes what a stranger has typed fit to keep and to print.
 func cleanName(name string) string {
 	letters := slices.DeleteFunc([]rune(strings.Join(strings.Fields(name), " ")), func(r rune) bool { return !unicode.IsPrint(r) })

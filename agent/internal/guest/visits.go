@@ -62,7 +62,7 @@ type visit struct {
 	lifetime time.Duration
 	deciding bool
 
-	circle *circle // of a device login
+	feed   string // of a device login; by name, since a reload replaces the circles
 	login  feeds.DeviceCode
 	asked  time.Time
 	person feeds.Person // who has logged in
@@ -102,6 +102,7 @@ func (d *Desk) Begin(ctx context.Context, from netip.Addr, way Way, name string)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.dropOldVisits()
 	if d.visits = append(d.visits, v); way == Approved {
 		d.env.Log.Info("a visitor asks to be let onto the Wi-Fi: see 'rbhorst guest ls'")
 	}

@@ -179,3 +179,36 @@ func TestAllOfARoutersPassesAreOneGuest(t *testing.T) {
 		fails[Guest](t, "ended your access")(r.Honour(tablet))
 	})
 }
+
+func TestVisitsThatNobodyAsksAfterAreForgotten(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.Configure(true, Defaults())
+		for range 3 {
+			r.wait(codeLifetime)
+			r.begin(Approved)
+		}
+		if len(r.visits) != 1 {
+			t.Errorf("%d are kept", len(r.visits))
+		}
+	})
+}
+
+func TestADeviceLoginOutlastsAReload(t *testing.T) {
+	inRig(t, func(r *rig) {
+		v := r.begin("facebook")
+		r.Configure(true, r.config)
+		r.set(func() { r.mutuals, r.loggedIn = []string{"ann"}, feeds.Person{ID: "ann", Name: "Ann"} })
+		r.wait(2 * pollEvery)
+		r.expect(v, Admitted, "")
+	})
+}
+
+func TestANameNeverPassesForAnID(t *testing.T) {
+	inRig(t, func(r *rig) {
+		for range 2 { // new, and returning
+			r.expect(r.prove("7"), Admitted, "")
+			r.expectActive("guest named 7")
+			r.set(func() { r.skew += r.config.Stay })
+		}
+	})
+}
