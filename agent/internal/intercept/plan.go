@@ -98,7 +98,7 @@ func hostsOf(addrs func() []netip.Addr) (hosts []netip.Prefix) {
 		return nil
 	}
 	for _, addr := range addrs() {
-		hosts = append(hosts, netip.PrefixFrom(addr, addr.BitLen()))
+		hosts = append(hosts, network.Host(addr))
 	}
 	return hosts
 }

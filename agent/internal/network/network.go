@@ -7,6 +7,9 @@ import (
 	"slices"
 )
 
+// A route this short, or shorter, leads to the internet: 2000::/3 is all of it in IPv6.
+const uplinkBits = 3
+
 // A Family is a version of IP.
 type Family int
 
@@ -46,7 +49,12 @@ func (d Device) Speaks(family Family) bool {
 // Uplink reports whether the device leads to the internet. VPNs claim it in
 // halves, to outrank the default route.
 func (d Device) Uplink() bool {
-	return slices.ContainsFunc(d.Routes, func(p netip.Prefix) bool { return p.Bits() <= 3 })
+	return slices.ContainsFunc(d.Routes, func(p netip.Prefix) bool { return p.Bits() <= uplinkBits })
+}
+
+// Tunnel reports whether the device's packets travel inside another's.
+func (d Device) Tunnel() bool {
+	return slices.Contains([]string{"wireguard", "tuntap", "gre", "gretap", "ip6gre", "ip6tnl", "ipip", "sit", "vti", "vxlan", "xfrm"}, d.Kind)
 }
 
 // A Snapshot is the router's devices at one moment.
@@ -71,43 +79,28 @@ func (s Snapshot) Own(addr netip.Addr) bool {
 // public ones that are routed into the home, as a LAN's IPv6 prefix is. lan
 // names devices that are known to face the home.
 func (s Snapshot) Inside(lan []string) []netip.Prefix {
-	inside := privateRanges()
+	private := privateRanges()
+	return append(private, s.homeRanges(lan, private)...)
+}
+
+// homeRanges returns those that are routed into the home, and are not among the private ones.
+func (s Snapshot) homeRanges(lan []string, private []netip.Prefix) (home []netip.Prefix) {
 	online := slices.ContainsFunc(s, Device.Uplink)
 	for _, d := range s {
 		for _, route := range d.Routes {
+			if route.Bits() <= uplinkBits || covers(private, route) || covers(home, route) {
+				continue
+			}
 			// With no uplink to tell it from, public IPv4 is most likely the WAN.
-			probablyHome := !d.Uplink() && !covers(documentationRanges(), route) && (online || route.Addr().Is6())
-			if (probablyHome || slices.Contains(lan, d.Name)) && route.Bits() > 3 && !covers(inside, route) {
-				inside = append(inside, route)
+			if slices.Contains(lan, d.Name) || !d.Uplink() && (online || route.Addr().Is6()) && !covers(documentationRanges(), route) {
+				home = append(home, route)
 			}
 		}
 	}
-	return inside
+	return home
 }
 
 // Internal reports whether addr is the router's or inside the home.
 func (s Snapshot) Internal(addr netip.Addr, lan []string) bool {
-	return s.Own(addr) || covers(s.Inside(lan), netip.PrefixFrom(addr.WithZone(""), addr.BitLen()))
-}
-
-func covers(ranges []netip.Prefix, p netip.Prefix) bool {
-	return slices.ContainsFunc(ranges, func(r netip.Prefix) bool { return r.Bits() <= p.Bits() && r.Contains(p.Addr()) })
-}
-
-func privateRanges() []netip.Prefix {
-	return prefixes("0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12",
-		"192.0.0.0/24", "192.168.0.0/16", "224.0.0.0/3",
-		"::/64", "64:ff9b:1::/48", "fc00::/7", "fe80::/9", "ff00::/8")
-}
-
-func documentationRanges() []netip.Prefix {
-	return prefixes("192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "2001:db8::/32", "3fff::/20")
-}
-
-func prefixes(texts ...string) []netip.Prefix {
-	parsed := make([]netip.Prefix, len(texts))
-	for i, text := range texts {
-		parsed[i] = netip.MustParsePrefix(text)
-	}
-	return parsed
+	return s.Own(addr) || covers(s.Inside(lan), Host(addr))
 }

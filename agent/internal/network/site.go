@@ -27,16 +27,15 @@ func (site Site) isCell(d Device) bool {
 // InCell implements [overlay.Network].
 func (site Site) InCell(addr netip.Addr) bool {
 	return slices.ContainsFunc(site.Snapshot(), func(d Device) bool {
-		return d.Up && site.isCell(d) && covers(d.Links, netip.PrefixFrom(addr.WithZone(""), addr.BitLen()))
+		return d.Up && site.isCell(d) && covers(d.Links, Host(addr))
 	})
 }
 
 // Locate implements [overlay.Network].
 func (site Site) Locate(addr netip.Addr) overlay.Place {
 	s, lan := site.Snapshot(), site.LAN()
-	addr = addr.WithZone("")
-	host := netip.PrefixFrom(addr, addr.BitLen())
-	place := overlay.Place{Own: s.Own(addr), Home: covers(s.Inside(lan), host) && !covers(privateRanges(), host)}
+	host, private := Host(addr), privateRanges()
+	place := overlay.Place{Own: s.Own(addr), Home: !covers(private, host) && covers(s.homeRanges(lan, private), host)}
 	place.OnLink = place.Own
 	online := slices.ContainsFunc(s, Device.Uplink)
 	for _, d := range s {
@@ -49,11 +48,6 @@ func (site Site) Locate(addr netip.Addr) overlay.Place {
 		}
 	}
 	return place
-}
-
-// Tunnel reports whether the device's packets travel inside another's.
-func (d Device) Tunnel() bool {
-	return slices.Contains([]string{"wireguard", "tuntap", "gre", "gretap", "ip6gre", "ip6tnl", "ipip", "sit", "vti", "vxlan", "xfrm"}, d.Kind)
 }
 
 // Addrs implements [overlay.Network]. The line's addresses come first. Of the

@@ -65,18 +65,6 @@ func Read() (Snapshot, error) {
 	return snapshot, nil
 }
 
-// IPNet returns a prefix as netlink takes it.
-func IPNet(p netip.Prefix) *net.IPNet {
-	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
-}
-
-// PrefixOf is the reverse of IPNet.
-func PrefixOf(n *net.IPNet) netip.Prefix {
-	addr, _ := netip.AddrFromSlice(n.IP)
-	bits, _ := n.Mask.Size()
-	return netip.PrefixFrom(addr.Unmap(), bits)
-}
-
 // A Watcher keeps a Snapshot current.
 type Watcher struct {
 	current atomic.Pointer[Snapshot]
