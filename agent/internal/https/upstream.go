@@ -8,8 +8,8 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"net/http/httptrace"
 	"net/netip"
-	"sync/atomic"
 	"time"
 
 	"rbhorst/agent/internal/origin"
@@ -32,10 +32,7 @@ type upstream struct {
 	route       origin.Route
 	protocols   []string
 	transport   *http.Transport
-
-	vetted   chan *tls.Conn
-	from     atomic.Pointer[netip.Addr]
-	internal atomic.Bool
+	vetted      chan *tls.Conn
 }
 
 func newUpstream(i *Interceptor, route origin.Route, protocols []string) *upstream {
@@ -61,8 +58,7 @@ func newUpstream(i *Interceptor, route origin.Route, protocols []string) *upstre
 
 // dial verifies the origin as strictly as the web's rules ask. reached says that it has answered.
 func (u *upstream) dial(ctx context.Context) (_ *tls.Conn, reached bool, err error) {
-	dialer := u.interceptor.env.Dialer
-	plain, err := dialer.Dial(ctx, u.route)
+	plain, err := u.interceptor.env.Dialer.Dial(ctx, u.route)
 	if err != nil {
 		return nil, errors.Is(err, origin.ErrForbidden), err
 	}
@@ -74,8 +70,6 @@ func (u *upstream) dial(ctx context.Context) (_ *tls.Conn, reached bool, err err
 		plain.Hangup()
 		return nil, true, err
 	}
-	u.from.Store(new(plain.From()))
-	u.internal.Store(dialer.Internal(plain.From()))
 	u.interceptor.noteAddresses(plain.From())
 	return conn, true, nil
 }
@@ -120,6 +114,11 @@ func (s source) Get(ctx context.Context, header http.Header) (*cache.Response, e
 	// The body may outlive the request.
 	lasting, cancel := context.WithCancel(context.Background())
 	defer context.AfterFunc(ctx, cancel)()
+	var from netip.Addr // the transport may have connections to several addresses
+	lasting = httptrace.WithClientTrace(lasting, &httptrace.ClientTrace{GotConn: func(got httptrace.GotConnInfo) {
+		remote, _ := got.Conn.RemoteAddr().(*net.TCPAddr)
+		from = remote.AddrPort().Addr().Unmap()
+	}})
 	location := *s.request.URL
 	location.Scheme, location.Host = "https", s.route.Host
 	req := (&http.Request{Method: s.request.Method, URL: &location, Host: s.request.Host, Header: maps.Clone(header)}).WithContext(lasting)
@@ -134,7 +133,7 @@ func (s source) Get(ctx context.Context, header http.Header) (*cache.Response, e
 	r := &cache.Response{
 		Status: resp.StatusCode, Header: resp.Header, Length: resp.ContentLength, Body: body{resp.Body, cancel},
 		Unframed: resp.ProtoMajor == 1 && resp.ContentLength < 0 && resp.TransferEncoding == nil,
-		Opaque:   resp.Trailer != nil, From: *s.from.Load(), Internal: s.internal.Load(),
+		Opaque:   resp.Trailer != nil, From: from, Internal: s.interceptor.env.Dialer.Internal(from),
 	}
 	if req.Method == http.MethodHead {
 		r.Length = 0

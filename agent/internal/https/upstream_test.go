@@ -1,0 +1,58 @@
+package https
+
+import (
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"rbhorst/agent/internal/origin"
+)
+
+func TestAReplyNamesTheAddressThatSentIt(t *testing.T) {
+	serve := func(address string, http2 bool) (*httptest.Server, origin.Route) {
+		server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, address) }))
+		server.Listener.Close()
+		var err error
+		if server.Listener, err = net.Listen("tcp", address+":0"); err != nil {
+			t.Fatal(err)
+		}
+		server.EnableHTTP2 = http2
+		server.StartTLS()
+		t.Cleanup(server.Close)
+		at := netip.MustParseAddrPort(server.Listener.Addr().String())
+		return server, origin.Route{Host: "example.com", Addr: at.Addr(), Port: at.Port(), Local: true}
+	}
+	for _, http2 := range []bool{false, true} {
+		server, first := serve("127.0.0.1", http2)
+		_, second := serve("127.0.0.2", http2)
+		roots := filepath.Join(t.TempDir(), "roots.pem")
+		os.WriteFile(roots, encode(server.Certificate()), 0o600)
+		t.Setenv("SSL_CERT_FILE", roots)
+
+		i := New(Environment{Dialer: &origin.Dialer{Internal: func(addr netip.Addr) bool { return addr == first.Addr }}})
+		u := newUpstream(i, first, []string{"h2", "http/1.1"})
+		t.Cleanup(u.close)
+		u.vet(t.Context())
+		// A later connection has reached another of the host's addresses.
+		u.route = second
+		later, _, err := u.dial(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		later.Close()
+
+		reply, err := source{u, httptest.NewRequest(http.MethodGet, "https://example.com/", nil)}.Get(t.Context(), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		sender, _ := io.ReadAll(reply.Body)
+		if reply.Body.Close(); reply.From.String() != string(sender) || reply.Internal != (reply.From == first.Addr) {
+			t.Errorf("a reply from %s is said to be from %s, internal: %v", sender, reply.From, reply.Internal)
+		}
+	}
+}
