@@ -81,7 +81,7 @@ func (w *Wizard) findFolder(ctx context.Context, edit *edit) (dir, size string, 
 		return "", "", fmt.Errorf("%s has only %s free: delete something there, or use another disk", d.MountPoint, units.Size(d.Free))
 	}
 	size = edit.get("cache", "size")
-	if bytes, _ := units.ParseSize(size); bytes > d.Size || size == "" && !inUse {
+	if bytes, _ := units.ParseSize(size); !inUse && (size == "" || bytes > d.Size) {
 		size = proposeSize(d.Free)
 	}
 	return dir, cmp.Or(w.Size, size), nil

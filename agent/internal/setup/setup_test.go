@@ -124,6 +124,15 @@ func TestSetup(t *testing.T) {
 			},
 			strings.TrimPrefix(start, "uci commit rbhorst\n"), "",
 		},
+		"a cache that has filled a disk smaller than its size": {
+			func(r *router) {
+				r.mount("/mnt/sda1", "rw")
+				r.Machine.Free = func(string) int64 { return mib }
+				r.write("mnt/sda1/rbhorst/objects/00", "")
+				r.write("etc/config/rbhorst", "c agent ; c cache ; o dir /mnt/sda1/rbhorst ; o size 100G ; o require_mount 1 ; c intercept ; l device br-lan")
+			},
+			enableMount + strings.TrimPrefix(start, "uci commit rbhorst\n"), "",
+		},
 		"the cache's own disk, though another is mounted": {
 			func(r *router) {
 				r.write("etc/config/rbhorst", "c agent ; c cache ; o dir /mnt/sda1/rbhorst ; o size 1G ; o require_mount 1 ; c intercept ; l device br-lan")
