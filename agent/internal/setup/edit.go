@@ -3,7 +3,6 @@ package setup
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"rbhorst/agent/internal/machine"
@@ -14,7 +13,7 @@ import (
 type edit struct {
 	machine  machine.Machine
 	name     string
-	sections []*uci.Section
+	file     *uci.File
 	commands [][]string
 }
 
@@ -27,42 +26,41 @@ func (w *Wizard) begin(ctx context.Context, name string) (*edit, error) {
 	if pending != "" {
 		return nil, fmt.Errorf("%s has changes that are not committed: run 'uci commit %[1]s' or 'uci revert %[1]s' first", name)
 	}
-	return &edit{machine: w.Machine, name: name, sections: readSections(w.Machine, name)}, nil
+	return &edit{machine: w.Machine, name: name, file: readConfig(w.Machine, name)}, nil
 }
 
-// readSections returns what can be read of a file; uci itself reports the rest.
-func readSections(m machine.Machine, name string) []*uci.Section {
+// readConfig returns what can be read of a file; uci itself reports the rest.
+func readConfig(m machine.Machine, name string) *uci.File {
 	file, _ := uci.Parse([]byte(m.Read("/etc/config/" + name)))
-	return file.Sections
-}
-
-// first returns the first section of a type, or nil.
-func (e *edit) first(kind string) *uci.Section {
-	if i := slices.IndexFunc(e.sections, func(s *uci.Section) bool { return s.Type == kind }); i >= 0 {
-		return e.sections[i]
-	}
-	return nil
+	return file
 }
 
 func (e *edit) get(kind, option string) string {
-	return e.first(kind).Text(option)
+	return e.file.First(kind).Text(option)
 }
 
 // address names an option in the first section of a type, which it adds if need be.
 func (e *edit) address(kind, option string) string {
-	if e.first(kind) == nil {
-		e.sections = append(e.sections, &uci.Section{Type: kind, Name: kind})
+	if e.file.First(kind) == nil {
+		e.file.Sections = append(e.file.Sections, &uci.Section{Type: kind, Name: kind})
 		e.run("set", e.name+"."+kind+"="+kind)
 	}
-	if name := e.first(kind).Name; name != "" {
+	if name := e.file.First(kind).Name; name != "" {
 		return e.name + "." + name + "." + option
 	}
 	return e.name + ".@" + kind + "[0]." + option
 }
 
 func (e *edit) set(kind, option, value string) {
-	if current := e.get(kind, option); current != value && (current != "" || option != "enabled" || e.first(kind) == nil) {
+	if e.get(kind, option) != value {
 		e.run("set", e.address(kind, option)+"="+value)
+	}
+}
+
+// enable leaves alone a section that does not say, for that is on.
+func (e *edit) enable(kind string) {
+	if e.file.First(kind) == nil || e.get(kind, "enabled") != "" {
+		e.set(kind, "enabled", "1")
 	}
 }
 

@@ -90,7 +90,7 @@ func (w *Wizard) findFolder(ctx context.Context, edit *edit) (dir, size string, 
 // findDisk prefers the disk that dir is on, or would be on if it were mounted.
 func (w *Wizard) findDisk(ctx context.Context, dir string) (disks.Disk, error) {
 	found := disks.Find(ctx, w.Machine)
-	fstab := readSections(w.Machine, "fstab")
+	fstab := readConfig(w.Machine, "fstab").Sections
 	i := slices.IndexFunc(found, func(d disks.Disk) bool {
 		if d.Mountable() {
 			d.MountPoint = mountPointFor(fstab, d, dir)

@@ -14,7 +14,7 @@ import (
 
 // MountsAtBoot reports whether block-mount will mount a disk where it is now.
 func MountsAtBoot(m machine.Machine, d disks.Disk) bool {
-	fstab := readSections(m, "fstab")
+	fstab := readConfig(m, "fstab").Sections
 	if _, entry := entryFor(fstab, d); entry != nil {
 		return !isDisabled(entry)
 	}
@@ -34,12 +34,12 @@ func (w *Wizard) keepMounted(ctx context.Context, d disks.Disk, dir string) (dis
 	if err != nil {
 		return d, err
 	}
-	point := mountPointFor(fstab.sections, d, dir)
+	point := mountPointFor(fstab.file.Sections, d, dir)
 	if point == "" {
-		point = freePoint(fstab.sections, w.Machine.Read("/proc/mounts"))
+		point = freePoint(fstab.file.Sections, w.Machine.Read("/proc/mounts"))
 	}
 	// Installing block-mount lists the disks of the moment, disabled.
-	if i, entry := entryFor(fstab.sections, d); entry == nil {
+	if i, entry := entryFor(fstab.file.Sections, d); entry == nil {
 		fstab.run("add", "fstab", "mount")
 		for _, setting := range []string{"uuid=" + d.UUID, "target=" + point, "enabled=1"} {
 			fstab.run("set", "fstab.@mount[-1]."+setting)

@@ -108,13 +108,13 @@ func (w *Wizard) ask(question string) error {
 }
 
 func (w *Wizard) apply(ctx context.Context, edit *edit, r Result) error {
-	edit.set("agent", "enabled", "1")
+	edit.enable("agent")
 	edit.set("cache", "dir", r.Dir)
 	edit.set("cache", "size", r.Size)
 	edit.set("cache", "require_mount", "1")
-	edit.set("cache", "enabled", "1")
+	edit.enable("cache")
 	edit.setList("intercept", "device", r.Devices)
-	edit.set("intercept", "enabled", "1")
+	edit.enable("intercept")
 	if err := edit.commit(ctx); err != nil {
 		return err
 	}

@@ -100,14 +100,6 @@ func (c Change) lines() (lines []string) {
 	return lines
 }
 
-// First returns the first section of a type, or nil.
-func (f *File) First(kind string) *Section {
-	if i := slices.IndexFunc(f.Sections, func(s *Section) bool { return s.Type == kind }); i >= 0 {
-		return f.Sections[i]
-	}
-	return nil
-}
-
 // others spells out all that the changes must leave alone.
 func (f *File) others(kind string, changes []Change) (settings []string) {
 	for _, warning := range f.Warnings {

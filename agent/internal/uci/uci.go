@@ -16,6 +16,14 @@ type File struct {
 	Warnings []*Error // what is legal but probably not meant
 }
 
+// First returns the first section of a type, or nil.
+func (f *File) First(kind string) *Section {
+	if i := slices.IndexFunc(f.Sections, func(s *Section) bool { return s.Type == kind }); i >= 0 {
+		return f.Sections[i]
+	}
+	return nil
+}
+
 // A Section is a config statement with its options.
 type Section struct {
 	Type, Name string // Name is empty for an anonymous section
@@ -25,10 +33,13 @@ type Section struct {
 
 // Text returns an option's values, joined by spaces. A nil section has none.
 func (s *Section) Text(option string) string {
+	if s == nil {
+		return ""
+	}
 	var texts []string
-	for i := 0; s != nil && i < len(s.Options); i++ {
-		if s.Options[i].Name == option {
-			for _, value := range s.Options[i].Values {
+	for _, o := range s.Options {
+		if o.Name == option {
+			for _, value := range o.Values {
 				texts = append(texts, value.Text)
 			}
 		}
