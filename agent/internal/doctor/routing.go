@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 
@@ -14,6 +15,7 @@ import (
 
 	"rbhorst/agent/internal/intercept"
 	"rbhorst/agent/internal/network"
+	"rbhorst/agent/internal/nft"
 	"rbhorst/agent/internal/wifi/fence"
 )
 
@@ -109,7 +111,7 @@ func (e *exam) checkPolicyRouting() {
 // checkForwardingRules looks for rules that refuse particular traffic. The
 // catch-all refusals of every firewall match no address and no port.
 func (e *exam) checkForwardingRules() {
-	conn := &nftables.Conn{}
+	conn := nft.Connect()
 	chains, _ := conn.ListChains() // intercept.Check has just listed the tables
 	var found []string
 	for _, chain := range chains {
@@ -139,7 +141,7 @@ func (e *exam) checkInputRules() {
 // strictChains names those that drop by default, and compare with no value that is ours.
 // firewall4 is told what to accept.
 func strictChains(hook *nftables.ChainHook, ours func(value []byte) bool) (names []string) {
-	conn := &nftables.Conn{}
+	conn := nft.Connect()
 	opens := func(x expr.Any) bool {
 		compare, ok := x.(*expr.Cmp)
 		return ok && ours(compare.Data)

@@ -76,8 +76,8 @@ func (kernel) lease(p plan, lanes []lane) error {
 }
 
 func (kernel) inspect(p plan) ([]tally, error) {
-	if rules, err := nft.Connect().GetRules(nft.Table(p.table), &nftables.Chain{Name: sortChain}); len(rules) != len(p.sortRules()) {
-		return nil, errors.Join(errTampered, err)
+	if !nft.Intact(nft.Table(p.table), nft.Chain{Name: sortChain, Rules: p.sortRules()}) {
+		return nil, errTampered
 	}
 	// In this order, a connection under way is never counted as lost.
 	redirected, err := readCounters(p, redirectChain)

@@ -66,6 +66,13 @@ func AddChains(conn *nftables.Conn, table *nftables.Table, chains ...Chain) {
 	}
 }
 
+// Intact reports whether a chain still has as many rules as it was added with. It has not
+// if its table has been deleted or flushed.
+func Intact(table *nftables.Table, chain Chain) bool {
+	rules, err := Connect().GetRules(table, &nftables.Chain{Name: chain.Name})
+	return err == nil && len(rules) == len(chain.Rules)
+}
+
 // A Lease names a set of devices that drop out of it unless they are renewed. Rules that
 // depend on one end by themselves when the agent is killed or frozen.
 type Lease string

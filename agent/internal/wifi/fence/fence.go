@@ -13,8 +13,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/google/nftables"
-
 	"rbhorst/agent/internal/network"
 	"rbhorst/agent/internal/nft"
 	"rbhorst/agent/internal/wifi/plan"
@@ -78,7 +76,7 @@ func (f *Fence) Keep(layout Layout, guests []Guest) error {
 	routingErr := layout.keepRouting(moved)
 	chains := layout.chains(guests)
 	var tableErr error
-	if moved || !reflect.DeepEqual(guests, f.guests) || renew(chains) != nil {
+	if moved || !reflect.DeepEqual(guests, f.guests) || !nft.Intact(nft.Table(Table), chains[0]) || renew() != nil {
 		tableErr = install(layout, chains)
 	}
 	f.layout, f.guests = Layout{}, guests
@@ -117,13 +115,7 @@ func install(l Layout, chains []nft.Chain) error {
 	return conn.Flush()
 }
 
-// renew fails if the table has been deleted or emptied.
-func renew(chains []nft.Chain) error {
-	conn, table := nft.Connect(), nft.Table(Table)
-	rules, err := conn.GetRules(table, &nftables.Chain{Name: chains[0].Name})
-	if err != nil || len(rules) != len(chains[0].Rules) {
-		return errors.Join(errors.New("the rules have been changed"), err)
-	}
-	conn = nft.Connect()
-	return errors.Join(lease.Renew(conn, table, leaseTime, plan.Friends.Bridge()), conn.Flush())
+func renew() error {
+	conn := nft.Connect()
+	return errors.Join(lease.Renew(conn, nft.Table(Table), leaseTime, plan.Friends.Bridge()), conn.Flush())
 }

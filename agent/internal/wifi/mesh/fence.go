@@ -12,15 +12,14 @@ import (
 	"rbhorst/agent/internal/nft"
 )
 
-// Table is the name of the nftables table.
-const Table = "rbhorst_mesh"
+const tableName = "rbhorst_mesh"
 
 // The ICMPv6 messages by which neighbours find each other's MAC.
 const solicitation, advertisement = 135, 136
 
 // keepFence lets in only the overlay, and out only what the router itself sends.
 func keepFence(port uint16) error {
-	table, from := nft.Table(Table), nft.From(network.MeshDevice)
+	table, from := nft.Table(tableName), nft.From(network.MeshDevice)
 	accept, drop := nft.Verdict(expr.VerdictAccept), nft.Verdict(expr.VerdictDrop)
 	// It is named after the port, so that its name says whether it is current.
 	arriving := nft.Chain{Name: fmt.Sprint("only_", port), Type: nftables.ChainTypeFilter, Hook: nftables.ChainHookPrerouting, Priority: *nftables.ChainPriorityRaw, Rules: []nft.Rule{
@@ -29,7 +28,7 @@ func keepFence(port uint16) error {
 		slices.Concat(from, nft.Carrying(unix.IPPROTO_ICMPV6, 0, advertisement), accept),
 		slices.Concat(from, drop),
 	}}
-	if rules, err := nft.Connect().GetRules(table, &nftables.Chain{Name: arriving.Name}); err == nil && len(rules) == len(arriving.Rules) {
+	if nft.Intact(table, arriving) {
 		return nil
 	}
 	conn := nft.Replace(table)
@@ -42,4 +41,4 @@ func keepFence(port uint16) error {
 	return nil
 }
 
-func removeFence() error { return nft.Remove(nft.Table(Table)) }
+func removeFence() error { return nft.Remove(nft.Table(tableName)) }
