@@ -50,13 +50,3 @@ func (e *exam) checkChannel(ctx context.Context, s mesh.Status) {
 		e.note(Warning, topic, fmt.Sprintf("on channel %d, but no member is in range: they too must run 'rbhorst mesh on'", own))
 	}
 }
-
-func (e *exam) checkParents() {
-	for i := 0; e.status != nil && i < len(e.status.Parents); i++ {
-		if parent := e.status.Parents[i]; parent.Problem != "" {
-			e.note(Warning, "parent", parent.Problem)
-		} else {
-			e.note(OK, "parent", fmt.Sprintf("%s has answered %d requests", parent.Address, parent.Answered))
-		}
-	}
-}

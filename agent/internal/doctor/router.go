@@ -5,14 +5,10 @@ import (
 	"errors"
 	"io/fs"
 	"os/exec"
-	"slices"
-	"strings"
 	"time"
 
 	"rbhorst/agent/internal/clock"
-	"rbhorst/agent/internal/disks"
 	"rbhorst/agent/internal/machine"
-	"rbhorst/agent/internal/setup"
 )
 
 func (e *exam) checkClock(now, built time.Time) {
@@ -67,28 +63,4 @@ func (e *exam) checkService(ctx context.Context) {
 	default:
 		e.note(OK, "firewall", "firewall4 loads")
 	}
-}
-
-func (e *exam) checkMountAtBoot(ctx context.Context) {
-	if !e.machine.IsOpenWrt() {
-		return
-	}
-	for _, d := range disks.Find(ctx, e.machine) {
-		if d.Holds(e.config.Cache.Dir) && !setup.MountsAtBoot(e.machine, d) {
-			e.note(Warning, "disk", d.Device+" will not be mounted after a reboot: run 'rbhorst setup'")
-		}
-	}
-}
-
-// adviseOnDisks says how to get a disk, where the configured one is missing.
-func (e *exam) adviseOnDisks(ctx context.Context) {
-	if !e.machine.IsOpenWrt() {
-		return
-	}
-	found := disks.Find(ctx, e.machine)
-	if slices.ContainsFunc(found, disks.Disk.Ready) {
-		e.note(Problem, "disk", "the cache's folder is on none of the mounted disks: run 'rbhorst setup'")
-		return
-	}
-	e.note(Problem, "disk", strings.Join(disks.Advice(e.machine, found), "; then "))
 }

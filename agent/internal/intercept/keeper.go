@@ -108,8 +108,8 @@ type keeping struct {
 	blockedUntil map[lane]time.Time
 }
 
-func (k *keeping) round(config Config, net network.Snapshot, busy bool, now time.Time) Status {
-	wanted := newPlan(config, net)
+func (k *keeping) round(config Config, devices network.Snapshot, busy bool, now time.Time) Status {
+	wanted := newPlan(config, devices)
 	if k.installed.table != "" && (len(wanted.lanes) == 0 || wanted.table != k.installed.table) {
 		_ = k.firewall.remove(k.installed) // if it stays, its lease runs out
 		k.installed = plan{}
@@ -121,7 +121,7 @@ func (k *keeping) round(config Config, net network.Snapshot, busy bool, now time
 
 	err := k.ensure(wanted, now)
 	leased := slices.DeleteFunc(slices.Clone(wanted.lanes), func(l lane) bool {
-		d, _ := net.Device(l.device)
+		d, _ := devices.Device(l.device)
 		return busy || !d.Up || !d.Speaks(l.family) || k.blocked(l, now)
 	})
 	if err == nil {
@@ -132,7 +132,7 @@ func (k *keeping) round(config Config, net network.Snapshot, busy bool, now time
 
 	for _, name := range config.Devices {
 		v4, v6 := lane{name, network.IPv4}, lane{name, network.IPv6}
-		d := DeviceStatus{Name: name, Problem: Obstacle(name, net)}
+		d := DeviceStatus{Name: name, Problem: Obstacle(name, devices)}
 		d.IPv4, d.IPv6 = err == nil && slices.Contains(leased, v4), err == nil && slices.Contains(leased, v6)
 		switch {
 		case err != nil:

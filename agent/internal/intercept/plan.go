@@ -57,11 +57,11 @@ type plan struct {
 	enrolledMACs            []net.HardwareAddr
 }
 
-func newPlan(config Config, net network.Snapshot) plan {
+func newPlan(config Config, devices network.Snapshot) plan {
 	exempt := slices.Concat(config.ExemptSources, hostsOf(config.Greedy))
 	p := plan{
 		table: "rbhorst", port: config.Port,
-		destinations: nft.Disjoint(append(net.Inside(config.Devices), config.Bypass...)),
+		destinations: nft.Disjoint(append(devices.Inside(config.Devices), config.Bypass...)),
 		sources:      nft.Disjoint(exempt), macs: config.ExemptMACs,
 		enrolledSources: config.EnrolledSources, enrolledMACs: config.EnrolledMACs,
 	}
@@ -78,8 +78,8 @@ func newPlan(config Config, net network.Snapshot) plan {
 func (p plan) equal(other plan) bool { return reflect.DeepEqual(p, other) }
 
 // Obstacle returns why a device cannot be intercepted, with the fix, or "".
-func Obstacle(name string, net network.Snapshot) string {
-	d, exists := net.Device(name)
+func Obstacle(name string, devices network.Snapshot) string {
+	d, exists := devices.Device(name)
 	switch {
 	case !exists:
 		return "there is no such device yet: check its name with 'ip link'"

@@ -33,8 +33,8 @@ func list(name string, values ...string) uci.Change {
 
 func interfaceOf(side plan.Side) string { return prefix + string(side) }
 
-// Zone returns a side's in the firewall. It keeps within the 11 characters that LuCI allows.
-func Zone(side plan.Side) string { return "rbh_" + string(side) }
+// zoneOf keeps within the 11 characters that LuCI allows.
+func zoneOf(side plan.Side) string { return "rbh_" + string(side) }
 
 func networkSections(p plan.Plan) (sections []uci.NewSection) {
 	for _, n := range p.Networks() {
@@ -66,14 +66,14 @@ func dhcpSections() []uci.NewSection {
 func firewallSections(p plan.Plan, firewall *uci.File) (sections []uci.NewSection, err error) {
 	allow := func(side plan.Side, name string, match ...uci.Change) {
 		name = string(side) + "_" + name
-		options := append([]uci.Change{set("name", prefix+name), set("src", Zone(side)), set("target", "ACCEPT")}, match...)
+		options := append([]uci.Change{set("name", prefix+name), set("src", zoneOf(side)), set("target", "ACCEPT")}, match...)
 		sections = append(sections, section("rule", name, options...))
 	}
 	ports := func(numbers ...uint16) uci.Change {
 		return set("dest_port", strings.Trim(fmt.Sprint(slices.DeleteFunc(numbers, func(n uint16) bool { return n == 0 })), "[]"))
 	}
 	for _, n := range p.Networks() {
-		sections = append(sections, section("zone", string(n.Side), set("name", Zone(n.Side)), list("network", interfaceOf(n.Side)),
+		sections = append(sections, section("zone", string(n.Side), set("name", zoneOf(n.Side)), list("network", interfaceOf(n.Side)),
 			set("input", "REJECT"), set("output", "ACCEPT"), set("forward", "REJECT")))
 		allow(n.Side, "neighbours", set("family", "ipv6"), list("proto", "icmp"),
 			list("icmp_type", "router-solicitation", "neighbour-solicitation", "neighbour-advertisement"))
@@ -83,13 +83,13 @@ func firewallSections(p plan.Plan, firewall *uci.File) (sections []uci.NewSectio
 
 	// The WAN may be the LAN of the ISP's box.
 	sections = append(sections, section("rule", "friends_private", set("name", prefix+"friends_private"),
-		set("src", Zone(plan.Friends)), set("dest", "*"), list("proto", "all"), set("target", "REJECT"),
+		set("src", zoneOf(plan.Friends)), set("dest", "*"), list("proto", "all"), set("target", "REJECT"),
 		list("dest_ip", "10.0.0.0/8", "100.64.0.0/10", "169.254.0.0/16", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")))
 	outward := 0
 	for _, s := range firewall.Sections {
 		if name := s.Text("name"); s.Type == "zone" && name != "lan" && !isOurs(s) && (name == "wan" || isOn(s.Text("masq"))) {
 			outward++
-			sections = append(sections, section("forwarding", fmt.Sprint("friends_out", outward), set("src", Zone(plan.Friends)), set("dest", name)))
+			sections = append(sections, section("forwarding", fmt.Sprint("friends_out", outward), set("src", zoneOf(plan.Friends)), set("dest", name)))
 		}
 	}
 	if outward == 0 {
