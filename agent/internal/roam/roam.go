@@ -11,6 +11,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 	"time"
 
@@ -27,8 +28,8 @@ const (
 	refusalPause = 15 * time.Minute
 )
 
-// ErrNoHost says that a scan has found nothing to try.
-var ErrNoHost = errors.New("no welcome network of a router that this device knows is in range")
+// errNoHost says that a scan has found nothing to try.
+var errNoHost = errors.New("no welcome network of a router that this device knows is in range")
 
 // A Stop is where a device has got to.
 type Stop struct {
@@ -48,7 +49,7 @@ type Roamer struct {
 // Run gets the device online whenever it can, until ctx ends. It reports each try.
 func (r *Roamer) Run(ctx context.Context, report func(Stop, error)) {
 	for {
-		if stop, err := r.Once(ctx); ctx.Err() == nil && !errors.Is(err, ErrNoHost) && (err != nil || stop.Host != nil) {
+		if stop, err := r.Once(ctx); ctx.Err() == nil && !errors.Is(err, errNoHost) && (err != nil || stop.Host != nil) {
 			report(stop, err)
 		}
 		if !sleep(ctx, lookEvery) {
@@ -85,13 +86,14 @@ func (r *Roamer) Once(ctx context.Context) (Stop, error) {
 			err = fmt.Errorf("%q: %w", name, failure)
 		}
 	}
-	return Stop{}, cmp.Or(ctx.Err(), err, ErrNoHost)
+	return Stop{}, cmp.Or(ctx.Err(), err, errNoHost)
 }
 
 func (r *Roamer) pause(point sighting, failure error) {
 	if r.paused == nil {
 		r.paused = map[string]time.Time{}
 	}
+	maps.DeleteFunc(r.paused, func(_ string, until time.Time) bool { return time.Now().After(until) })
 	r.paused[point.bssid] = time.Now().Add(troublePause)
 	if _, refused := errors.AsType[*RefusalError](failure); refused {
 		r.paused[point.bssid] = time.Now().Add(refusalPause)

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// SocketDir is where wpa_supplicant has a socket for each device, if it is told to.
-	SocketDir = "/var/run/wpa_supplicant"
+	// socketDir is where wpa_supplicant has a socket for each device, if it is told to.
+	socketDir = "/var/run/wpa_supplicant"
 
 	scanTime = 20 * time.Second
 	joinTime = 30 * time.Second
@@ -30,10 +30,10 @@ type Supplicant struct {
 
 // FindSupplicant takes a device's name, the path of its socket, or "" for the only one.
 func FindSupplicant(device string) (Supplicant, error) {
-	const advice = "give wpa_supplicant 'ctrl_interface=" + SocketDir + "' and run this as root"
+	const advice = "give wpa_supplicant 'ctrl_interface=" + socketDir + "' and run this as root"
 	path := device
 	if device == "" {
-		entries, _ := os.ReadDir(SocketDir)
+		entries, _ := os.ReadDir(socketDir)
 		var devices []string
 		for _, entry := range entries {
 			if !strings.HasPrefix(entry.Name(), "p2p-") && entry.Name() != "global" {
@@ -43,12 +43,12 @@ func FindSupplicant(device string) (Supplicant, error) {
 		if len(devices) > 1 {
 			return Supplicant{}, fmt.Errorf("choose one of %s with --device", strings.Join(devices, ", "))
 		} else if devices == nil {
-			return Supplicant{}, errors.New("there is no socket in " + SocketDir + ": " + advice)
+			return Supplicant{}, errors.New("there is no socket in " + socketDir + ": " + advice)
 		}
 		path = devices[0]
 	}
 	if !strings.Contains(path, "/") {
-		path = filepath.Join(SocketDir, path)
+		path = filepath.Join(socketDir, path)
 	}
 	s := Supplicant{filepath.Base(path), control.Socket(path)}
 	if err := s.socket.Do("PING"); err != nil {
