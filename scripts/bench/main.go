@@ -31,11 +31,22 @@ type bench struct {
 
 func main() {
 	var c contest
-	flag.IntVar(&c.rounds, "rounds", 9, "how many turns each rival has")
+	flag.IntVar(&c.rounds, "rounds", 5, "how many turns each rival has")
 	flag.DurationVar(&c.round, "round", 3*time.Second, "how long a turn under load is, in whole seconds")
 	objects := flag.Int("objects", manyObjects, "how many the cache holds while memory is measured")
+	send := flag.String("send", "", "be the sending end of bare quic-go, at this address")
+	receive := flag.String("receive", "", "be the receiving end, from this address")
 	flag.Parse()
-	if err := run(context.Background(), c, *objects); err != nil {
+	var err error
+	switch ctx := context.Background(); {
+	case *send != "":
+		err = sendZeros(ctx, *send)
+	case *receive != "":
+		err = receiveZeros(ctx, *receive)
+	default:
+		err = run(ctx, c, *objects)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}

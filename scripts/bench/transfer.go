@@ -2,20 +2,11 @@ package main
 
 import (
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/tls"
-	"crypto/x509"
-	"errors"
 	"fmt"
-	"io"
-	"net"
 	"os"
 	"strconv"
 	"strings"
-
-	"github.com/quic-go/quic-go"
-	"golang.org/x/sync/errgroup"
+	"time"
 )
 
 const transferred = 96 * mib
@@ -29,14 +20,14 @@ func (c contest) transfer(ctx context.Context, s *street) error {
 	holder, taker := s.houses[0], s.houses[1]
 	return c.run([]*rival{{name: "quic-go"}, {name: rbhorst}}, heat{"Transfer between neighbours, both ends", "MiB per CPU-second", "quic-go", func(r *rival, round int) (float64, error) {
 		if r.name != rbhorst {
-			before := cpuSeconds(os.Getpid())
-			err := bareTransfer(ctx, holder, taker)
-			return transferred / mib / (cpuSeconds(os.Getpid()) - before), err
+			spent, err := bareTransfer(ctx, holder, taker)
+			return transferred / mib / spent.Seconds(), err
 		}
 		path := fmt.Sprintf("/%d.mp4", round)
 		if _, err := s.publish(ctx, path, transferred, mib, holder); err != nil {
 			return 0, err
 		}
+		time.Sleep(3 * time.Second) // to the holder, quic-go's turn was its household sending
 		had, before := s.origin.Sent(), cpuSeconds(holder.agent.PID(), taker.agent.PID())
 		_, err := taker.agent.Run(ctx, "fetch", "http://video.test"+path)
 		spent := cpuSeconds(holder.agent.PID(), taker.agent.PID()) - before
@@ -55,55 +46,4 @@ func cpuSeconds(pids ...int) (seconds float64) {
 		}
 	}
 	return seconds
-}
-
-func bareTransfer(ctx context.Context, from, to *house) error {
-	var sockets [2]*net.UDPConn
-	for i, h := range []*house{from, to} {
-		if err := h.Router.Do(func() (err error) {
-			sockets[i], err = net.ListenUDP("udp", &net.UDPAddr{IP: h.Addr.AsSlice()})
-			return err
-		}); err != nil {
-			return err
-		}
-		defer sockets[i].Close()
-	}
-	public, private, _ := ed25519.GenerateKey(nil) // the system's randomness does not fail
-	certificate, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private)
-	if err != nil {
-		return err
-	}
-	secure := &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}, NextProtos: []string{"bench"}, InsecureSkipVerify: true}
-	listener, err := quic.Listen(sockets[0], secure, nil)
-	if err != nil {
-		return err
-	}
-	defer listener.Close()
-	var ends errgroup.Group
-	ends.Go(func() error { return sendZeros(ctx, listener) })
-	conn, err := quic.Dial(ctx, sockets[1], sockets[0].LocalAddr(), secure, nil)
-	if err != nil {
-		return err
-	}
-	stream, err := conn.AcceptUniStream(ctx)
-	if err == nil {
-		_, err = io.CopyBuffer(struct{ io.Writer }{io.Discard}, stream, make([]byte, 128<<10))
-	}
-	return errors.Join(err, conn.CloseWithError(0, ""), ends.Wait())
-}
-
-func sendZeros(ctx context.Context, listener *quic.Listener) error {
-	conn, err := listener.Accept(ctx)
-	if err != nil {
-		return err
-	}
-	stream, err := conn.OpenUniStream()
-	if err != nil {
-		return err
-	}
-	zeros := make([]byte, 64<<10)
-	for sent := 0; sent < transferred && err == nil; sent += len(zeros) {
-		_, err = stream.Write(zeros)
-	}
-	return errors.Join(err, stream.Close())
 }

@@ -15,6 +15,10 @@ import (
 	"rbhorst/cache"
 )
 
+// maxUnsent keeps a miss from running megabytes ahead of a player that has stopped reading.
+// Those would cost a metered line, and stand in the line's queue when the player seeks.
+const maxUnsent = 32 << 10
+
 func (c *session) cacheRequest(req *wire.Request) *cache.Request {
 	return &cache.Request{
 		Method: req.Method, Scheme: "http", Host: req.Header.Get("Host"), Target: req.Target, Header: req.Header,
@@ -40,6 +44,11 @@ func (c *session) serveFromCache(req *wire.Request, route origin.Route) bool {
 		return c.pass(source.Latest, reply.CacheStatus, watch) && req.Persistent()
 	}
 	watch.stop() // other viewers may come to depend on the connection to the origin
+
+	if !reply.Hit {
+		limitUnsent(c.client, maxUnsent)
+		defer limitUnsent(c.client, 0)
+	}
 
 	framing, persistent := wire.Framing{}, req.Persistent()
 	if reply.Kind == cache.Filling {

@@ -60,6 +60,13 @@ func sendAhead(conn *net.TCPConn, p []byte) (rest []byte) {
 	return p[max(sent, 0):]
 }
 
+// limitUnsent makes writes wait while so many bytes have yet to leave. Zero is no limit.
+func limitUnsent(conn *net.TCPConn, bytes int) {
+	_ = control(conn, func(fd int) error { // without it, more is read ahead
+		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes)
+	})
+}
+
 // reset ends a connection so that the other side cannot take it for a proper end.
 func reset(conn *net.TCPConn) {
 	_ = conn.SetLinger(0)
