@@ -31,16 +31,14 @@ var errRetracted = fmt.Errorf("a neighbour's bytes turned out to be wrong: %w", 
 // An auditor picks the blocks that are compared with the origin: the first from
 // each signer, and then some that nobody can foresee. One check runs at a time.
 type auditor struct {
-	origin func(*Request) Source
-
 	mu      sync.Mutex
 	tried   *simplelru.LRU[Signer, struct{}]
 	skip    int // blocks until the next check
 	running bool
 }
 
-func (a *auditor) init(origin func(*Request) Source) {
-	a.origin, a.skip = origin, rand.N(2*spotCheckEvery)
+func (a *auditor) init() {
+	a.skip = rand.N(2 * spotCheckEvery)
 	a.tried, _ = simplelru.NewLRU[Signer, struct{}](maxSigners, nil) // fails only for a size below one
 }
 
@@ -82,7 +80,7 @@ func (t *taking) spotCheck(signer Signer, verifier *proof.Verifier) {
 // originDiffers is false if there is any doubt, as when the file has changed.
 func (t *taking) originDiffers(ctx context.Context, verifier *proof.Verifier) bool {
 	asker := *t.asker
-	asker.Origin = t.cache.auditor.origin(&asker)
+	asker.Origin = t.cache.origin(&asker)
 	x, err := t.cache.begin(&asker)
 	if err != nil {
 		return false

@@ -60,6 +60,7 @@ type Environment struct {
 // A Cache is safe for concurrent use.
 type Cache struct {
 	now       func() time.Time
+	origin    func(*Request) Source
 	config    atomic.Pointer[Config]
 	names     *names.Checker
 	meter     meter
@@ -77,12 +78,12 @@ type Cache struct {
 // New returns a running cache. It cannot fail: for as long as the disk is
 // unusable, requests pass through and [Cache.Status] says why.
 func New(config Config, env Environment) *Cache {
-	c := &Cache{names: names.NewChecker(env.Lookup)}
+	c := &Cache{origin: env.Origin, names: names.NewChecker(env.Lookup)}
 	c.config.Store(&config)
 	c.fills.init()
 	c.misses.init()
 	c.swarms.init()
-	c.auditor.init(env.Origin)
+	c.auditor.init()
 	c.reels.init()
 	c.audience.init(env.Viewed)
 	c.redirects, _ = lru.New[store.ID, redirect](maxWitnessed) // as below

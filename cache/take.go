@@ -106,7 +106,7 @@ func (t *taking) receive(body io.Reader, verifier *proof.Verifier, signature *st
 		if t.world.Standing(signature.Signer) == Banned {
 			return errSignerUnfit
 		}
-		if err := t.object.WriteSigned(steps, rest.Start, store.Voucher{Signature: signature, Hash: verifier.Hash()}); err != nil {
+		if err := t.object.WriteSigned(steps, rest.Start, store.Verified{Signature: signature, Hash: verifier.Hash()}); err != nil {
 			return err
 		}
 		rest.Start += int64(len(steps))

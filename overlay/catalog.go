@@ -98,15 +98,21 @@ func (c *catalog) keys() []lookup.Key {
 	return keys
 }
 
-// latestKeys returns those of the titles that were used last.
-func (c *catalog) latestKeys(limit int) (keys []lookup.Key) {
+// filter returns one of the titles that were used last. It copies no title, for every
+// neighbour may ask at once.
+func (c *catalog) filter(limit int) filter {
 	c.mu.Lock()
-	titles := slices.Clone(c.titles)
-	c.mu.Unlock()
-	for _, t := range latest(titles)[:min(len(titles), limit)] {
-		keys = append(keys, t.key)
+	defer c.mu.Unlock()
+	order := make([]int32, len(c.titles))
+	for i := range order {
+		order[i] = int32(i)
 	}
-	return keys
+	sort.Slice(order, func(i, j int) bool { return c.titles[order[i]].used > c.titles[order[j]].used })
+	keys := make([]lookup.Key, min(len(order), limit))
+	for i := range keys {
+		keys[i] = c.titles[order[i]].key
+	}
+	return newFilter(keys)
 }
 
 func (c *catalog) takeFresh() []lookup.Key {

@@ -85,7 +85,7 @@ func (h handler) index(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer h.uploads.end(h.asker)
-	own.Filter = newFilter(h.catalog.latestKeys(maxIndexed))
+	own.Filter = h.catalog.filter(maxIndexed)
 	text, _ := json.Marshal(own) // it has nothing that could fail
 	w.Header().Set("Content-Type", "application/json")
 	h.uploads.send(r.Context(), h.asker, w, bytes.NewReader(text))

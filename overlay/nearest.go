@@ -84,7 +84,9 @@ func (n *neighbourhood) renewNearest(ctx context.Context, maxAge time.Duration) 
 			n.roster.update(m, func(a *about) { a.index = got })
 		}
 	})
-	n.nearest.renewed = time.Now()
+	if ctx.Err() == nil {
+		n.nearest.renewed = time.Now()
+	}
 }
 
 func eachMember(members []*member, atOnce int, work func(*member)) {

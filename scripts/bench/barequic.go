@@ -18,9 +18,9 @@ import (
 )
 
 // bareTransfer returns the CPU time of quic-go alone. As with two agents, each end is a process
-// on its own router, and they speak IPv6.
+// on its own router.
 func bareTransfer(ctx context.Context, from, to *house) (time.Duration, error) {
-	address := netip.AddrPortFrom(from.Addr6, 4748).String()
+	address := netip.AddrPortFrom(from.Addr, 4748).String()
 	ends := []*exec.Cmd{exec.CommandContext(ctx, "/proc/self/exe", "-send", address), exec.CommandContext(ctx, "/proc/self/exe", "-receive", address)}
 	var running errgroup.Group
 	for i, h := range []*house{from, to} {

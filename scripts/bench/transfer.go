@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"strconv"
@@ -31,6 +32,10 @@ func (c contest) transfer(ctx context.Context, s *street) error {
 		had, before := s.origin.Sent(), cpuSeconds(holder.agent.PID(), taker.agent.PID())
 		_, err := taker.agent.Run(ctx, "fetch", "http://video.test"+path)
 		spent := cpuSeconds(holder.agent.PID(), taker.agent.PID()) - before
+		for _, h := range s.houses { // a virtual machine pays dearly for each page that it touches first
+			_, removeErr := h.agent.Run(ctx, "cache", "rm", "http://video.test"+path)
+			err = errors.Join(err, removeErr)
+		}
 		return float64(transferred-(s.origin.Sent()-had)) / mib / spent, err
 	}})
 }

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxHandles is how many data files stay open between viewers, each for a second or two.
+// maxHandles is how many data files stay open between uses, each for a second or two.
 const maxHandles = 256
 
 // A handle is an open data file, and how it was when its pieces were last held against it.
@@ -21,8 +21,9 @@ type handle struct {
 }
 
 type chunkID struct {
-	gen   generation
-	chunk int64
+	gen     generation
+	chunk   int64
+	writing bool
 }
 
 // unchanged asks only the kernel's memory, so it cannot hang with the disk.
@@ -31,7 +32,8 @@ func (h *handle) unchanged() bool {
 	return unix.Fstat(int(h.Fd()), &now) == nil && now.Nlink > 0 && now.Size == h.size && now.Mtim.Nano() == h.stamp
 }
 
-// handles spare a hit the way through the folders, and the goroutine that guards it.
+// handles spare each read and write the way through the folders, and a hit the goroutine
+// that guards it.
 type handles struct {
 	mu    sync.Mutex
 	open  map[chunkID][]*handle // nil if none are to be kept
@@ -54,15 +56,21 @@ func (hs *handles) take(id chunkID) *handle {
 	return h
 }
 
-func (hs *handles) put(h *handle) {
+// keep reports whether it has taken the file.
+func (hs *handles) keep(h *handle) bool {
 	hs.mu.Lock()
+	defer hs.mu.Unlock()
 	kept := hs.open != nil && hs.count < maxHandles
 	if kept {
 		h.idle, hs.open[h.of] = false, append(hs.open[h.of], h)
 		hs.count++
 	}
-	hs.mu.Unlock()
-	if !kept {
+	return kept
+}
+
+// put keeps or closes a file that was only read.
+func (hs *handles) put(h *handle) {
+	if !hs.keep(h) {
 		_ = h.Close()
 	}
 }
@@ -109,6 +117,6 @@ func (hs *handles) closeWhere(goes func(*handle) bool) {
 
 func closeAll(going []*handle) {
 	for _, h := range going {
-		_ = h.Close() // it was only read
+		_ = h.Close() // where handles are kept, a write has no error left to report
 	}
 }

@@ -126,7 +126,7 @@ func (o *Object) openChunkAgain(chunk int64) *handle {
 	if o.store.Stalled() {
 		return nil
 	}
-	return o.store.handles.take(chunkID{o.gen, chunk})
+	return o.store.handles.take(chunkID{gen: o.gen, chunk: chunk})
 }
 
 // trustedUntil is checkedUntil for pieces that need no hashing.
@@ -153,7 +153,7 @@ func (o *Object) openChunk(chunk int64) (*handle, error) {
 		return nil, errors.Join(err, f.Close())
 	}
 	o.reconcile(chunk, info)
-	return &handle{File: f, of: chunkID{o.gen, chunk}, size: info.Size(), stamp: info.ModTime().UnixNano()}, nil
+	return &handle{File: f, of: chunkID{gen: o.gen, chunk: chunk}, size: info.Size(), stamp: info.ModTime().UnixNano()}, nil
 }
 
 // reconcile compares a chunk's file, or nil for none, with how we left it.

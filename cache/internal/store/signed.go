@@ -23,8 +23,8 @@ type Signature struct {
 	Value  [64]byte
 }
 
-// A Voucher is what is known of a neighbour's bytes once they are verified.
-type Voucher struct {
+// Verified is what is known of a neighbour's bytes once they have matched their proof.
+type Verified struct {
 	Signature *Signature // covers them, and what their block holds before them
 	// Hash, if set, has taken in the block up to their end. The store keeps it, rather than
 	// hash them again.

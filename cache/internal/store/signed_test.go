@@ -21,22 +21,22 @@ func TestOneSignersBytesNeverPassForAnothers(t *testing.T) {
 		entry := &rules.Entry{Status: http.StatusOK, Length: whole.End}
 		o, err := s.Put(IDOf("signed"), entry, func(*rules.Entry) bool { return false })
 		must(t, err)
-		must(t, o.WriteSigned(data[:1000], 0, Voucher{Signature: second}))
+		must(t, o.WriteSigned(data[:1000], 0, Verified{Signature: second}))
 		late := slices.Clone(data[1000:2000])
 		want, wantErr := []Signer{second.Signer}, error(nil)
 		if differs {
 			late[999]++
 			want, wantErr = append(want, first.Signer), errContested
 		}
-		must(t, o.WriteSigned(late, 1000, Voucher{Signature: first}))
-		if err := o.WriteSigned(data[1000:], 1000, Voucher{Signature: second}); !errors.Is(err, wantErr) || !slices.Equal(o.Signers(whole), want) {
+		must(t, o.WriteSigned(late, 1000, Verified{Signature: first}))
+		if err := o.WriteSigned(data[1000:], 1000, Verified{Signature: second}); !errors.Is(err, wantErr) || !slices.Equal(o.Signers(whole), want) {
 			t.Errorf("differs: %t; error %v, signers %x", differs, err, o.Signers(whole))
 		}
 		o.Release()
 	}
 }
 
-func TestAVouchersHashServesOnlyThePieceThatItCovers(t *testing.T) {
+func TestAVerifiedHashServesOnlyThePieceThatItCovers(t *testing.T) {
 	s := open(t, t.TempDir())
 	defer s.Close()
 	data, whole := noise(3000), byterange.Span{End: 3000}
@@ -48,7 +48,7 @@ func TestAVouchersHashServesOnlyThePieceThatItCovers(t *testing.T) {
 		for end := 1000; end <= len(data); end += 1000 {
 			h := sha256.New()
 			h.Write(data[:end])
-			must(t, o.WriteSigned(data[end-1000:end], int64(end-1000), Voucher{signature, h}))
+			must(t, o.WriteSigned(data[end-1000:end], int64(end-1000), Verified{signature, h}))
 		}
 		if sum, _, ok := o.WholeBlock(whole); !ok || sum != sha256.Sum256(data) || !o.Recheck(whole) {
 			t.Errorf("around %v from the origin, the block is whole: %t, with the hash %x", fromOrigin, ok, sum)

@@ -41,17 +41,17 @@ func (o *Object) GiveBack(b *Buffer) {
 // Write stores p at offset, skipping what is there already. The bytes can be
 // read at once; they outlast a restart when their block is full or sealed.
 // After ErrStalled the write may go on, so p must never be changed again.
-func (o *Object) Write(p []byte, offset int64) error { return o.WriteSigned(p, offset, Voucher{}) }
+func (o *Object) Write(p []byte, offset int64) error { return o.WriteSigned(p, offset, Verified{}) }
 
 // WriteSigned is Write for a neighbour's bytes, which lie in one block.
-func (o *Object) WriteSigned(p []byte, offset int64, voucher Voucher) error {
+func (o *Object) WriteSigned(p []byte, offset int64, verified Verified) error {
 	if !o.store.space.awaitRoom(int64(len(p))) {
 		return ErrFull
 	}
 	return o.change(func() error {
 		for rest, at := p, offset; len(rest) > 0; {
 			n := min(int64(len(rest)), around(at, BlockSize).End-at)
-			if err := o.writeInBlock(rest[:n], at, voucher); err != nil {
+			if err := o.writeInBlock(rest[:n], at, verified); err != nil {
 				return err
 			}
 			rest, at = rest[n:], at+n
@@ -65,10 +65,10 @@ func (o *Object) Seal(offset int64) {
 	_ = o.change(func() error { return o.sealAt(offset) }) // unsealed bytes are only fetched again
 }
 
-func (o *Object) writeInBlock(p []byte, offset int64, voucher Voucher) error {
+func (o *Object) writeInBlock(p []byte, offset int64, verified Verified) error {
 	span := byterange.Span{Start: offset, End: offset + int64(len(p))}
-	if voucher.Signature != nil {
-		if err := o.agrees(p, span, voucher.Signature.Signer); err != nil {
+	if verified.Signature != nil {
+		if err := o.agrees(p, span, verified.Signature.Signer); err != nil {
 			return err
 		}
 	}
@@ -76,20 +76,31 @@ func (o *Object) writeInBlock(p []byte, offset int64, voucher Voucher) error {
 		return nil
 	}
 	chunk := offset / chunkSize
-	// Opening the file anew each time is what notices that it was deleted.
-	f, err := o.store.create(o.id, o.id.dataPath(o.gen, chunk), 0)
+	h, err := o.openForWriting(chunk)
 	if err != nil {
 		return err
 	}
-	info, err := f.Stat()
+	info, err := h.Stat()
 	if err == nil {
 		o.reconcile(chunk, info)
-		err = o.fillGaps(f, info, p, span, voucher)
+		err = o.fillGaps(h, info, p, span, verified)
 	}
-	return errors.Join(err, o.store.noteWrite(f.Close()))
+	if err == nil && span.End != o.Entry().Length && o.store.handles.keep(h) {
+		return nil
+	}
+	return errors.Join(err, o.store.noteWrite(h.Close()))
 }
 
-func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange.Span, voucher Voucher) error {
+func (o *Object) openForWriting(chunk int64) (*handle, error) {
+	id := chunkID{gen: o.gen, chunk: chunk, writing: true}
+	if h := o.store.handles.take(id); h != nil {
+		return h, nil
+	}
+	f, err := o.store.create(o.id, o.id.dataPath(o.gen, chunk), 0)
+	return &handle{File: f, of: id}, err
+}
+
+func (o *Object) fillGaps(h *handle, info os.FileInfo, p []byte, span byterange.Span, verified Verified) error {
 	for at := o.pieces.runEnd(span); at < span.End; at = o.pieces.runEnd(byterange.Span{Start: at, End: span.End}) {
 		gap := byterange.Span{Start: at, End: span.End}
 		next := o.pieces.search(at)
@@ -97,7 +108,7 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 			gap.End = min(gap.End, o.pieces[next].Start)
 		}
 		grows := next > 0 && o.pieces[next-1].growing != nil && o.pieces[next-1].End == at && at%BlockSize != 0
-		if grows && o.pieces[next-1].signature != voucher.Signature {
+		if grows && o.pieces[next-1].signature != verified.Signature {
 			grows = false
 			if err := o.sealAt(at); err != nil {
 				return err
@@ -108,18 +119,19 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 		}
 
 		data := p[gap.Start-span.Start : gap.End-span.Start]
-		after, err := o.store.writeAt(o.id, f, info, data, at%chunkSize)
+		after, err := o.store.writeAt(o.id, h.File, info, data, at%chunkSize)
 		if err == nil && after.Size() != max(info.Size(), at%chunkSize+gap.Len()) {
 			o.stamps[at/chunkSize] = 0 // so that what it held is checked again
 			return errMisplaced
 		}
 		if after != nil {
 			info, o.stamps[at/chunkSize] = after, after.ModTime().UnixNano()
+			h.size, h.stamp = after.Size(), o.stamps[at/chunkSize]
 		}
 		if err != nil {
 			return err
 		}
-		ofGap := voucher
+		ofGap := verified
 		if gap.End < span.End {
 			ofGap.Hash = nil
 		}
@@ -132,17 +144,17 @@ func (o *Object) fillGaps(f *os.File, info os.FileInfo, p []byte, span byterange
 
 // addBytes makes written bytes part of the piece before index next, if that
 // one grows, or else of a new piece.
-func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool, voucher Voucher) error {
+func (o *Object) addBytes(gap byterange.Span, data []byte, next int, grows bool, verified Verified) error {
 	i := next - 1
 	o.editPieces(func() {
 		if !grows {
 			i = next
-			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true, signature: voucher.Signature})
+			o.pieces = slices.Insert(o.pieces, i, piece{Span: gap, growing: sha256.New(), checked: true, signature: verified.Signature})
 		}
 		o.pieces[i].End = gap.End
 	})
-	if voucher.Hash != nil && o.pieces[i].Start%BlockSize == 0 {
-		o.editPieces(func() { o.pieces[i].growing = voucher.Hash })
+	if verified.Hash != nil && o.pieces[i].Start%BlockSize == 0 {
+		o.editPieces(func() { o.pieces[i].growing = verified.Hash })
 	} else {
 		o.pieces[i].growing.Write(data)
 	}

@@ -24,7 +24,7 @@ import (
 
 // A Port is safe for concurrent use, except for Receive.
 type Port struct {
-	socket    *net.UDPConn
+	socket    *socket
 	transport *quic.Transport
 	listener  *quic.Listener
 	tls       *tls.Config
@@ -44,15 +44,12 @@ func Open(number uint16, secret keys.Secret, key ed25519.PrivateKey, admit func(
 	p.seal, _ = chacha20poly1305.NewX(sealKey[:])                                   // fails only for another length
 	p.senders, _ = simplelru.NewLRU[netip.AddrPort, *rate.Limiter](maxSenders, nil) // or a size below one
 
-	if p.socket, err = net.ListenUDP("udp", &net.UDPAddr{Port: int(number)}); err != nil {
+	ids := newTaggedIDs(secret)
+	if p.socket, err = listen(number, ids.admits); err != nil {
 		return nil, err
 	}
-	ids := newTaggedIDs(secret)
 	p.transport = &quic.Transport{Conn: p.socket, ConnectionIDGenerator: ids, DisableVersionNegotiationPackets: true}
-	if err = ids.dropOthers(p.socket); err == nil {
-		p.listener, err = p.transport.Listen(p.tls, quicSettings())
-	}
-	if err != nil {
+	if p.listener, err = p.transport.Listen(p.tls, quicSettings()); err != nil {
 		return nil, errors.Join(err, p.socket.Close())
 	}
 	// quic-go keeps other packets only once it has been asked for one.
@@ -88,9 +85,7 @@ func (p *Port) Number() uint16 { return AddrOf(p.socket.LocalAddr()).Port() }
 
 // ReceiveBuffer returns how many bytes the kernel holds for the port.
 func (p *Port) ReceiveBuffer() (size int) {
-	if raw, err := p.socket.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { size, _ = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF) })
-	}
+	p.socket.withDescriptor(func(fd int) { size, _ = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF) })
 	return size / 2 // the other half is the kernel's bookkeeping
 }
 

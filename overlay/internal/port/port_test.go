@@ -9,10 +9,13 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/quic-go/quic-go"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/sys/unix"
 
 	"rbhorst/overlay/internal/keys"
 	"rbhorst/scripts/bubble"
@@ -177,6 +180,61 @@ func FuzzUnseal(f *testing.F) {
 		raw[bit/8%uint(len(raw))] ^= 1 << (bit % 8)
 		if _, ok := p.unseal(raw); ok {
 			t.Error("a changed packet was opened")
+		}
+	})
+}
+
+func TestABurstIsSplitAndEachPacketJudged(t *testing.T) {
+	ids := newTaggedIDs(keys.Secret{1})
+	s, err := listen(0, ids.admits)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	const size = 100
+	var sent, want []byte
+	for i, first := range []byte{0x40, 0xc0, marker, 0x40, 0x40} {
+		packet := append([]byte{first}, bytes.Repeat([]byte{byte(i)}, size-1-i/4*10)...)
+		if sent = append(sent, packet...); first != 0xc0 {
+			want = append(want, packet...)
+		}
+	}
+	sender := &socket{UDPConn: loopback(t)}
+	sender.withDescriptor(func(fd int) { err = unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, size) })
+	if err != nil || runtime.GOARCH == "mips" {
+		t.Skip("this kernel, or QEMU, cannot send a burst:", err)
+	}
+	sender.WriteToUDPAddrPort(sent, netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), AddrOf(s.LocalAddr()).Port()))
+
+	s.SetReadDeadline(time.Now().Add(time.Minute))
+	messages := []ipv4.Message{{Buffers: [][]byte{make([]byte, size)}}, {Buffers: [][]byte{make([]byte, size)}}, {Buffers: [][]byte{make([]byte, size)}}}
+	var got []byte
+	for len(got) < len(want) && err == nil {
+		var n int
+		n, err = s.ReadBatch(messages, 0)
+		for _, m := range messages[:n] {
+			got = append(got, m.Buffers[0][:m.N]...)
+		}
+	}
+	if !bytes.Equal(got, want) {
+		t.Errorf("got %x, %v", got, err)
+	}
+}
+
+func FuzzGate(f *testing.F) {
+	ids := newTaggedIDs(keys.Secret{1})
+	f.Add([]byte{})
+	f.Add([]byte{0xc0, 0, 0, 0, 1, 0xff, 8})
+	f.Fuzz(func(t *testing.T, destination []byte) {
+		ids.admits(destination)
+		id, _ := ids.GenerateConnectionID()
+		destination = destination[:min(len(destination), 255)]
+		packet := slices.Concat([]byte{0xc0, 0, 0, 0, 1, byte(len(destination))}, destination, []byte{8}, id.Bytes())
+		if !ids.admits(packet) || ids.admits(packet[:len(packet)-1]) {
+			t.Errorf("%x is misjudged", packet)
+		}
+		if packet[len(packet)-1]++; ids.admits(packet) {
+			t.Errorf("%x passes with a wrong tag", packet)
 		}
 	})
 }
