@@ -65,9 +65,7 @@ func (r *reel) addFiles(key uint32, track playlist.Track, hostRules []HostRule) 
 func (r *reel) weight() int {
 	weight := len(r.files) + 3*len(r.needs)
 	if r.parent != nil {
-		for _, track := range r.parent.Tracks {
-			weight += 16 + len(track.Playlist)/16
-		}
+		weight += r.parent.Memory() / 16
 	}
 	return weight
 }

@@ -121,8 +121,13 @@ func (h *home) crash(ctx context.Context, outage time.Duration) error {
 	return h.blame(h.start(ctx))
 }
 
-// checkMemory reads the kernel's high-water mark, so it misses no peak between two looks.
-// A cgroup would need rights that a lab may lack, and would count the tmpfs as memory.
+// capped runs a program as the package does on a router of memoryCap, and has the kernel refuse
+// it more. A cgroup would need rights that a lab may lack, and would count the tmpfs as memory.
+func capped(program string) []string {
+	return []string{"prlimit", fmt.Sprint("--data=", memoryCap), "env", fmt.Sprint("GOMEMLIMIT=", memoryCap/4), program}
+}
+
+// checkMemory reads the kernel's high-water mark, which has the program's own pages too.
 func (h *home) checkMemory() error {
 	peak, err := h.agent.Memory("VmHWM")
 	if err != nil {

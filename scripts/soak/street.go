@@ -83,7 +83,7 @@ func (s *street) build(ctx context.Context, l *lab.Lab, isp *lab.ISP, name strin
 		return err
 	}
 	h := &home{Customer: customer, name: name}
-	h.agent = &lab.Agent{Node: h.Router, Command: []string{l.Binary(lab.Release())}, Dir: filepath.Join(l.Dir, name)}
+	h.agent = &lab.Agent{Node: h.Router, Command: capped(l.Binary(lab.Release())), Dir: filepath.Join(l.Dir, name)}
 	config := fmt.Sprintf(settings, cacheSize, strings.Repeat("5e", 32), name)
 	if len(s.homes) > 0 {
 		config += fmt.Sprintf("\tlist peer '%s'\n", s.homes[0].Addr)

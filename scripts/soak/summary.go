@@ -53,6 +53,6 @@ func (s *soak) summarise(ctx context.Context, length time.Duration, faults []*fa
 	fmt.Printf("requests  %d whole, %d abandoned, %d broken off or refused\n", whole, abandoned, broken)
 	fmt.Printf("MiB       %s\n", strings.Join(amounts, ", "))
 	fmt.Printf("faults    %s\n", strings.Join(felt, ", "))
-	fmt.Printf("memory    at most %d MiB resident, of %d (watched, not a cgroup's limit)\n", peak/mib, memoryCap/mib)
+	fmt.Printf("memory    at most %d MiB resident, of %d\n", peak/mib, memoryCap/mib)
 	return err
 }

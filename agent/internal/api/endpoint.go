@@ -12,6 +12,7 @@ import (
 
 	"rbhorst/agent/internal/access"
 	"rbhorst/agent/internal/tries"
+	"rbhorst/agent/internal/units"
 )
 
 const (
@@ -71,24 +72,24 @@ func send(w http.ResponseWriter, value any, err error) {
 }
 
 // receive has answered a request that it cannot read.
-func receive(w http.ResponseWriter, r *http.Request, into any) (ok bool) {
-	body, err := readBody(w, r)
+func receive(w http.ResponseWriter, r *http.Request, into any, limit int64) (ok bool) {
+	body, err := readBody(w, r, limit)
 	if err == nil && len(body) > 0 {
 		fields := json.NewDecoder(bytes.NewReader(body))
 		fields.DisallowUnknownFields()
 		err = fields.Decode(into)
 	}
 	if err != nil {
-		fail(w, http.StatusBadRequest, fmt.Errorf("the request must be JSON of at most 1 MiB, as %sopenapi.json describes it: %w", Prefix, err))
+		fail(w, http.StatusBadRequest, fmt.Errorf("the request must be JSON of at most %s, as %sopenapi.json describes it: %w", units.Size(limit), Prefix, err))
 	}
 	return err == nil
 }
 
-func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	conn := http.NewResponseController(w)
 	_ = conn.SetReadDeadline(time.Now().Add(time.Minute)) // a test's recorder has none
 	defer func() { _ = conn.SetReadDeadline(time.Time{}) }()
-	return io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
+	return io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 }
 
 // answer replies with one JSON value.
@@ -102,7 +103,7 @@ func answer[Reply any](work func(*http.Request) (Reply, error)) endpoint {
 // answerTo is answer for a request with a body.
 func answerTo[Request, Reply any](work func(*http.Request, Request) (Reply, error)) endpoint {
 	return endpoint{reflect.TypeFor[Request](), reflect.TypeFor[Reply](), func(w http.ResponseWriter, r *http.Request) {
-		if req := new(Request); receive(w, r, req) {
+		if req := new(Request); receive(w, r, req, maxRequest) {
 			value, err := work(r, *req)
 			send(w, value, err)
 		}
@@ -112,7 +113,7 @@ func answerTo[Request, Reply any](work func(*http.Request, Request) (Reply, erro
 // stream answers with one line of JSON for each event, as they happen.
 func stream[Request any](work func(*http.Request, Request, func(Event) error) error) endpoint {
 	return endpoint{reflect.TypeFor[Request](), reflect.TypeFor[Event](), func(w http.ResponseWriter, r *http.Request) {
-		if req := new(Request); receive(w, r, req) {
+		if req := new(Request); receive(w, r, req, maxRequest) {
 			emitAll(w, func(emit func(Event) error) error { return work(r, *req, emit) })
 		}
 	}}

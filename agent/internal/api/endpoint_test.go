@@ -17,3 +17,11 @@ func TestABodyMayHave1MiB(t *testing.T) {
 		}
 	}
 }
+
+func TestALoginMayHave16KiB(t *testing.T) {
+	reply, body := httptest.NewRecorder(), `{"password":"`+strings.Repeat("x", 16<<10)+`"}`
+	new(Server).logIn(reply, httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body)))
+	if reply.Code != http.StatusBadRequest || !strings.Contains(reply.Body.String(), "KiB") {
+		t.Errorf("got %d %s", reply.Code, reply.Body)
+	}
+}

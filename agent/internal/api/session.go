@@ -10,7 +10,11 @@ import (
 	"rbhorst/agent/internal/access"
 )
 
-const cookieName = "rbhorst"
+const (
+	cookieName = "rbhorst"
+	// maxLogin fits the longest password. Any device may send it, on many connections at once.
+	maxLogin = 16 << 10
+)
 
 var errLogIn = errors.New("this takes the router's password: log in, or send it by HTTP Basic authentication, with any user name")
 
@@ -81,7 +85,7 @@ func (s *Server) session(owner bool) Session {
 }
 
 func (s *Server) logIn(w http.ResponseWriter, r *http.Request) {
-	if login := new(Login); receive(w, r, login) {
+	if login := new(Login); receive(w, r, login, maxLogin) {
 		token, err := s.Gate.LogIn(AddrOf(r), login.Password)
 		if err == nil {
 			setCookie(w, token, int(access.SessionLife.Seconds()))

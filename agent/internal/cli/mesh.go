@@ -34,32 +34,43 @@ By itself this shows the link.`,
 				if err := e.SwitchMesh(cmd.Context(), word == "on"); err != nil {
 					return err
 				}
-				err := a.reportMesh(cmd.Context(), e)
-				if errors.Is(err, manage.ErrNotRunning) && word == "off" {
-					return mesh.RemoveLeftovers(cmd.Context(), machine.This(), e.StateDir)
-				} else if errors.Is(err, manage.ErrNotRunning) {
-					a.warn([]string{"the agent is not running: the link comes up when you start it with " + machine.This().HowToStart()})
-					return nil
+				if err := a.reportMesh(cmd.Context(), e); !errors.Is(err, manage.ErrNotRunning) {
+					return err
 				}
-				return err
+				return a.switchedMeshAlone(cmd.Context(), e, word == "on")
 			}),
 		}))
 	}
 	return cmd
 }
 
+// switchedMeshAlone finishes a change that no agent is there to make.
+func (a *app) switchedMeshAlone(ctx context.Context, e *manage.Editor, on bool) error {
+	if on {
+		a.warn([]string{"the agent is not running: the link comes up when you start it with " + machine.This().HowToStart()})
+	} else if err := mesh.RemoveLeftovers(ctx, machine.This(), e.StateDir); err != nil {
+		return err
+	}
+	return a.printMesh(mesh.Status{On: on})
+}
+
 // reportMesh waits until the agent has done what it can with its configuration.
 func (a *app) reportMesh(ctx context.Context, e *manage.Editor) error {
 	status, err := awaitStatus(ctx, e.Socket, func(s api.Status) bool { return !s.Mesh.Changing && (s.Mesh.Up == s.Mesh.On || s.Mesh.Problem != "") })
-	switch {
-	case err != nil:
-	case a.json:
-		err = printJSON(a.out, status.Mesh)
-	case status.Mesh.Problem == "":
-		_, err = fmt.Fprintf(a.out, "The mesh is %s.\n", describeMesh(status.Mesh))
+	if err != nil {
+		return err
 	}
-	if err == nil && status.Mesh.Problem != "" {
-		return errors.New(status.Mesh.Problem)
+	return a.printMesh(status.Mesh)
+}
+
+func (a *app) printMesh(status mesh.Status) (err error) {
+	if a.json {
+		err = printJSON(a.out, status)
+	} else if status.Problem == "" {
+		_, err = fmt.Fprintf(a.out, "The mesh is %s.\n", describeMesh(status))
+	}
+	if err == nil && status.Problem != "" {
+		return errors.New(status.Problem)
 	}
 	return err
 }

@@ -102,7 +102,7 @@ func (t *variantText) manifest(from base, variables map[string]string) (*Manifes
 			renditions[i].Playlist = from.spell(a)
 		}
 	}
-	m := &Manifest{variables: variables}
+	m := &Manifest{variables: variables, text: len(t.tidy)}
 	if err := m.arrange(variants, renditions); err != nil {
 		return nil, err
 	}

@@ -35,6 +35,20 @@ type Manifest struct {
 
 	muxed     []Track           // HLS audio renditions that lie within the video's files
 	variables map[string]string // what its media playlists may import
+	text      int               // bytes of a list of renditions, of which its tracks hold parts
+}
+
+// Memory returns about how many bytes a list of renditions holds.
+func (m *Manifest) Memory() int {
+	const perEntry = 256
+	bytes := m.text + perEntry*(len(m.Tracks)+len(m.muxed)+len(m.variables))
+	for _, track := range m.Tracks {
+		bytes += len(track.Playlist)
+	}
+	for name, value := range m.variables {
+		bytes += len(name) + len(value)
+	}
+	return bytes
 }
 
 // A Role is what a track adds to a title.
