@@ -35,7 +35,7 @@ func (h *home) loggedIn() tab {
 	return b
 }
 
-func TestTheOwnerAddsASourceAndPlaysInChromium(t *testing.T) {
+func TestTheOwnerAddsAFeedAndPlaysInChromium(t *testing.T) {
 	needTools(t, "ffmpeg")
 	h, dir := newHome(t, showing, lab.Window(daytime)), t.TempDir()
 	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "A_film.mp4"), 4, "-pix_fmt", "yuv420p"))
@@ -47,7 +47,7 @@ func TestTheOwnerAddsASourceAndPlaysInChromium(t *testing.T) {
 	b := h.loggedIn()
 
 	b.press("Tonight")
-	b.shows("No sources yet")
+	b.shows("No feeds yet")
 	b.fill("[name=address]", feedURL+"\r")
 	b.shows("mong the newest in The Night Show")
 	contains(t, h.rbhorst("feed", "ls"), "the_night_show")
@@ -159,7 +159,7 @@ func TestTheOwnerChangesSettingsAndInvitesInChromium(t *testing.T) {
 	b.shows("Join one")
 }
 
-func TestTheOwnerLogsASourceInInChromium(t *testing.T) {
+func TestTheOwnerLogsAFeedInInChromium(t *testing.T) {
 	h := buildHome(t, lab.Line{}, raceBuild())
 	h.serveTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Authorization") != "Bearer t0ken" {

@@ -47,7 +47,7 @@ type Imported struct {
 func (s *Server) feedRoutes() []route {
 	name := func(r *http.Request) string { return r.URL.Query().Get("name") }
 	return []route{
-		{"GET", feedsPath, "The sources, and how their last reading went", answer(func(*http.Request) ([]manage.Feed, error) {
+		{"GET", feedsPath, "The feeds, and how their last reading went", answer(func(*http.Request) ([]manage.Feed, error) {
 			known, err := s.Prefetch.Feeds()
 			feeds := manage.Feeds(s.Agent.Config().FeedSections, known)
 			for i := 0; i < len(feeds) && err != nil; i++ { // they can be managed all the same
@@ -55,7 +55,7 @@ func (s *Server) feedRoutes() []route {
 			}
 			return feeds, nil
 		}), Manage},
-		{"POST", feedsPath, "Add a source; it may ask questions", stream(func(r *http.Request, req manage.FeedRequest, emit func(Event) error) error {
+		{"POST", feedsPath, "Add a feed; it may ask questions", stream(func(r *http.Request, req manage.FeedRequest, emit func(Event) error) error {
 			return s.editing(func(e *manage.Editor) error {
 				added, err := e.AddFeed(r.Context(), req, conversation{r.Context(), &s.questions, emit})
 				if err != nil {
@@ -65,14 +65,14 @@ func (s *Server) feedRoutes() []route {
 			})
 		}), Manage},
 		{"POST", feedsPath + "/import", "Add the feeds of an OPML file", answerTo(s.importFeeds), Manage},
-		{"POST", Prefix + "feed/login?name", "Log a source in to its service; it may ask questions", stream(func(r *http.Request, _ none, emit func(Event) error) error {
+		{"POST", Prefix + "feed/login?name", "Log a feed in to its service; it may ask questions", stream(func(r *http.Request, _ none, emit func(Event) error) error {
 			return s.editing(func(e *manage.Editor) error {
 				_, err := e.LogInFeed(r.Context(), name(r), conversation{r.Context(), &s.questions, emit})
 				return err
 			})
 		}), Manage},
 		{"POST", Prefix + "answer", "Answer a question", answerTo(func(_ *http.Request, a Answer) (none, error) { return none{}, s.questions.settle(a) }), Manage},
-		{"DELETE", Prefix + "feed?name", "Remove a source, its login and its unwatched titles", s.edit(func(r *http.Request, e *manage.Editor) error {
+		{"DELETE", Prefix + "feed?name", "Remove a feed, its login and its unwatched titles", s.edit(func(r *http.Request, e *manage.Editor) error {
 			_, err := e.RemoveFeed(r.Context(), name(r))
 			return err
 		}), Manage},
@@ -137,7 +137,7 @@ func (c conversation) ask(q Question) (string, error) {
 	}
 }
 
-// Feeds lists the sources.
+// Feeds lists the feeds.
 func (c Client) Feeds(ctx context.Context) ([]manage.Feed, error) {
 	return call[[]manage.Feed](ctx, c, http.MethodGet, feedsPath)
 }

@@ -20,7 +20,7 @@ func (s *Server) hostingRoutes() []route {
 			err = s.editing(func(e *manage.Editor) (err error) { all, err = e.Vouchers(); return err })
 			return all, err
 		}), Manage},
-		{"PUT", vouchers + "?who", "Trust a source's friends, or a router's passes", trust, Manage},
+		{"PUT", vouchers + "?who", "Trust a feed's friends, or a router's passes", trust, Manage},
 		{"DELETE", vouchers + "?who", "Stop trusting them", trust, Manage},
 		{"POST", wifi + "/pass", "Vouch for one of the household's devices", answerTo(func(_ *http.Request, req manage.PassRequest) (pass manage.Pass, err error) {
 			err = s.editing(func(e *manage.Editor) (err error) { pass, err = e.IssuePass(req, s.Built); return err })

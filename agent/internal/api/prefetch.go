@@ -20,7 +20,7 @@ func (s *Server) prefetchRoutes() []route {
 	})
 	return []route{
 		{"GET", planPath, "What the next night will fetch, and why", plan, Manage},
-		{"POST", planPath, "Read the sources, and plan anew", plan, Manage},
+		{"POST", planPath, "Read the feeds, and plan anew", plan, Manage},
 		{"POST", prefetchPath, "Carry out the plan now", stream(s.prefetchNow), Manage},
 		{"GET", historyPath, "The viewing log", answer(func(*http.Request) ([]prefetch.Viewing, error) { return s.Prefetch.History() }), Manage},
 		{"DELETE", historyPath, "Erase the viewing log, and all that was learned from it", answer(func(*http.Request) (none, error) { return none{}, s.Prefetch.Erase() }), Manage},

@@ -14,7 +14,7 @@ func (a *app) historyCommand() *cobra.Command {
 		Use:   "history",
 		Short: "Show or erase the viewing log",
 		Long: `Show the viewing log, from which the predictors learn. It is kept on the cache disk,
-and only while there is a feed or a prefetch section.`,
+and only while there is a feed, a prefetch section or 'option insertion interest'.`,
 		Example: "  rbhorst history\n  rbhorst history erase", Args: knownSubcommand, RunE: a.withAgent(a.listHistory),
 	})
 	cmd.AddCommand(a.reporting(&cobra.Command{

@@ -31,11 +31,11 @@ function fetchDialog(fetched) {
 
 /** @type {(items: API.LibraryItem[]) => HTMLElement} */
 function subscriptions(items) {
-	const sources = new Map(items.flatMap((item) => (item.feed ? [[item.feed, item.feed_title || item.feed]] : [])));
+	const feeds = new Map(items.flatMap((item) => (item.feed ? [[item.feed, item.feed_title || item.feed]] : [])));
 	const address = (/** @type {string} */ label, /** @type {string} */ path) => h('div', 'tight', soft(label), copyable(`${location.origin}/library/${path}`));
 	return h('section', 'card', more('Play it on a TV, in VLC or in a podcast app',
 		address('A playlist of everything, for VLC, Kodi and TVs', 'playlist.m3u'), address('A podcast of everything', 'podcast.xml'),
-		[...sources].map(([name, title]) => address(`A podcast of ${title}`, `podcast.xml?feed=${encodeURIComponent(name)}`))));
+		[...feeds].map(([name, title]) => address(`A podcast of ${title}`, `podcast.xml?feed=${encodeURIComponent(name)}`))));
 }
 
 /** @type {(session: API.Session) => Children} */
@@ -62,7 +62,7 @@ export function library({ owner }) {
 		} else if (played) {
 			return empty('library', 'Nothing else is stored', 'What your devices play through the router shows here, to you alone.');
 		}
-		return empty('library', 'Nothing here yet', owner ? ['Fetch a URL now, or ', h('a', { href: '#tonight' }, 'add a source'), ' and find its newest titles here in the morning.'] : 'The owner can log in to fetch a title, or to add a podcast or a channel.');
+		return empty('library', 'Nothing here yet', owner ? ['Fetch a URL now, or ', h('a', { href: '#tonight' }, 'add a feed'), ' and find its newest titles here in the morning.'] : 'The owner can log in to fetch a title, or to add a podcast or a channel.');
 	}
 
 	const list = live(() => (played ? call('GET library/played?search', { query: search.value }) : call('GET library')).then((items) => ({ items, played })), ({ items }) => {

@@ -22,7 +22,7 @@ async function invite(body) {
 function watchedDialog(title, who) {
 	dialog(title, live(() => call('GET watched?who', { query: who }), (list) => (list.length
 		? rows(list.slice(0, 200).map((each) => row(each.url, facts(size(each.size_bytes), daysAgo(each.days_ago)))))
-		: soft('The list is empty. It holds only what is watched from public posts and from sources that are marked as no secret.'))));
+		: soft('The list is empty. It holds only what is watched from public posts and from feeds that are marked as no secret.'))));
 }
 
 /** @type {(changed: () => unknown) => Children} */

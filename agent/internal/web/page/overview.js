@@ -37,7 +37,7 @@ function parts({ prefetch, overlay, wifi, intercept, proxy }) {
 	const link = (/** @type {string} */ page, /** @type {string} */ text) => h('a', { href: `#${page}` }, text);
 	const ways = [...intercept.devices.map((device) => device.name), ...proxy.map((address) => `the proxy at ${address}`)];
 	return h('section', 'card', rows([
-		row(link('tonight', 'Tonight'), prefetch.feeds ? `${count(prefetch.feeds, 'source')}, ${prefetch.fetching ? 'fetching now' : prefetch.on ? `fetched ${prefetch.window}` : 'fetched only by hand'}` : 'Add a podcast or a channel, and it is here by the morning.'),
+		row(link('tonight', 'Tonight'), prefetch.feeds ? `${count(prefetch.feeds, 'feed')}, ${prefetch.fetching ? 'fetching now' : prefetch.on ? `fetched ${prefetch.window}` : 'fetched only by hand'}` : 'Add a podcast or a channel, and it is here by the morning.'),
 		row(link('neighbours', 'Neighbours'), overlay.joined ? `${overlay.members_online} online, ${count(overlay.titles_offered, 'title')} offered` : 'Share video with routers nearby.'),
 		row(link('guests', 'Guests'), wifi.on ? `${count(wifi.stations.length, 'device')} connected` : 'Let friends onto the Wi-Fi, each with a key of their own.'),
 		row('Caching', ways.length ? `For devices on ${ways.join(', ')}` : ['No device uses the cache yet: run ', h('code', '', 'rbhorst setup'), ' on the router.']),

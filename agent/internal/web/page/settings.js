@@ -33,7 +33,7 @@ const groups = [
 		['overlay.upload_rate', 'Upload speed', 'Unlimited', 'As in 2Mbit.'],
 		['overlay.upload_cap', 'Upload at most each month', 'Unlimited', 'As in 20G, or 0 for nothing.'],
 		['mesh.enabled', 'Link up by radio', null, 'With members in range, who then learn which public titles you want.'],
-		['overlay.publish_watched', 'Publish what we watch', null, 'Members then see the titles from public posts and sources.'],
+		['overlay.publish_watched', 'Publish what we watch', null, 'Members then see the titles from public posts and feeds.'],
 	]],
 	['Guests', [
 		['wifi.welcome_ssid', 'The open network’s name', 'Chosen for you'],

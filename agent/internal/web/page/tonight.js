@@ -3,7 +3,7 @@ import { button, careful, dialog, toast } from './controls.js';
 import { fill, h, sentence } from './dom.js';
 import { clock, count, day, daysAgo, facts, moment, percent, size } from './format.js';
 import { card, empty, heading, live, meter, more, notices, row, rows, soft, tag } from './parts.js';
-import { sources } from './sources.js';
+import { feedsCard } from './feeds.js';
 
 /** @import {Children} from './dom.js' */
 
@@ -22,7 +22,7 @@ function showPlan({ titles, starts, ends, fetch_bytes: bytes, problems }) {
 	return [
 		notices(problems),
 		titles.length > 0 && soft(facts(starts && ends ? `${moment(starts)} to ${clock(ends)}` : 'Fetching by night is off', count(wanted.length, 'title'), bytes && size(bytes))),
-		wanted.length ? rows(wanted.map(planned)) : empty('tonight', 'Nothing to fetch', titles.length ? 'The router looks at your sources every hour.' : 'Once there is a source, its new titles show here, each with the reason.'),
+		wanted.length ? rows(wanted.map(planned)) : empty('tonight', 'Nothing to fetch', titles.length ? 'The router looks at your feeds every hour.' : 'Once there is a feed, its new titles show here, each with the reason.'),
 		group('Stored already', of('stored')), group('Left out', of('skip', 'drop', 'refused')),
 	];
 }
@@ -37,7 +37,7 @@ function showNights({ nights = [], social, push, overlay, month_bytes: month }) 
 	const each = nights.map((night) => share(day(`${night.date}T12:00`), night)).reverse();
 	return [
 		each.slice(0, 7), each.length > 7 && more('Earlier nights', each.slice(7)),
-		share('All from your sources', social), share('All pushed by providers', push), share('All guessed from neighbours', overlay), soft(`${size(month)} fetched this month.`),
+		share('All from your feeds', social), share('All pushed by providers', push), share('All guessed from neighbours', overlay), soft(`${size(month)} fetched this month.`),
 	];
 }
 
@@ -60,7 +60,7 @@ export function tonight() {
 		const /** @type {string[]} */ failures = [];
 		let fetched = 0;
 		const stop = button('Stop', () => leaving.abort());
-		const bar = h('div', 'tight grow', soft('Reading the sources…'));
+		const bar = h('div', 'tight grow', soft('Reading the feeds…'));
 		fill(progress, h('div', 'line', bar, stop));
 		await follow('POST prefetch', { signal: leaving.signal }, ({ prefetch: e }) => {
 			if (e) {
@@ -74,6 +74,6 @@ export function tonight() {
 	return [
 		heading('Tonight', button('Refresh', replan), button('Fetch now', fetchNow, 'main')),
 		card('The plan', progress, plan),
-		h('div', 'columns', sources(replan), card('How much was watched', nights, h('div', 'line', button('Viewing log', () => historyDialog(nights.refresh))))),
+		h('div', 'columns', feedsCard(replan), card('How much was watched', nights, h('div', 'line', button('Viewing log', () => historyDialog(nights.refresh))))),
 	];
 }

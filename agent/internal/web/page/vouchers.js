@@ -19,7 +19,7 @@ export function vouchers() {
 			...trusted.routers.map((id) => row(id, 'Devices with this router’s pass get in.', stop(id))),
 		];
 		return [
-			items.length ? rows(items) : soft('Nobody yet. Add your own Mastodon or Bluesky account as a ', h('a', { href: '#tonight' }, 'source'), ' to let your mutual follows in, or trust a friend’s router.'),
+			items.length ? rows(items) : soft('Nobody yet. Add your own Mastodon or Bluesky account as a ', h('a', { href: '#tonight' }, 'feed'), ' to let your mutual follows in, or trust a friend’s router.'),
 			soft('This router’s ID is ', h('code', '', trusted.id)),
 		];
 	});

@@ -40,11 +40,11 @@ const base64 = (file) => new Promise((resolve, reject) => {
  * @param {() => unknown} replan
  * @returns {HTMLElement}
  */
-export function sources(replan) {
+export function feedsCard(replan) {
 	const changed = async () => { await list.refresh(); await replan(); await list.refresh(); };
 
 	/** @type {(feed: API.Feed) => HTMLElement} */
-	const source = (feed) => row([feed.title || feed.name, feed.home && tag('timeline'), feed.push_budget_bytes !== undefined && tag(`pushes ${size(feed.push_budget_bytes)}`), !feed.enabled && tag('off')], [
+	const feedRow = (feed) => row([feed.title || feed.name, feed.home && tag('timeline'), feed.push_budget_bytes !== undefined && tag(`pushes ${size(feed.push_budget_bytes)}`), !feed.enabled && tag('off')], [
 		facts(feed.url, feed.last_read ? `read ${moment(feed.last_read)}, ${feed.playable} playable` : 'not read yet'),
 		[feed.problem ?? [], feed.warnings ?? []].flat().map((problem) => h('span', 'bad', '\n', sentence(problem))),
 	], (feed.home || /log/i.test(feed.problem ?? '')) && button('Log in', async () => {
@@ -54,14 +54,14 @@ export function sources(replan) {
 		await call('DELETE feed?name', { query: feed.name });
 		changed();
 	}));
-	const list = live(() => call('GET feeds'), (feeds) => (feeds.length ? rows(feeds.map(source)) : empty('tonight', 'No sources yet', 'Paste a podcast, a PeerTube channel, or a Mastodon or Bluesky handle below.')));
+	const list = live(() => call('GET feeds'), (feeds) => (feeds.length ? rows(feeds.map(feedRow)) : empty('tonight', 'No feeds yet', 'Paste a podcast, a PeerTube channel, or a Mastodon or Bluesky handle below.')));
 
 	const adding = form('Add', async (value, element) => {
 		const body = { address: value('address'), home: value('home') !== '', public: value('public') !== '', newest: Number(value('newest')), push_budget: value('push') };
 		await converse((signal, handle) => follow('POST feeds', { body, signal }, handle));
 		element.reset();
 		await changed();
-	}, field('Add a source', { name: 'address', inputMode: 'url', required: true, placeholder: 'Feed, channel or handle' }));
+	}, field('Add a feed', { name: 'address', inputMode: 'url', required: true, placeholder: 'Feed, channel or handle' }));
 	adding.append(more('Options',
 		field('It is my own account', { name: 'home', type: 'checkbox' }, 'Fetch from its timeline or subscriptions. You may be asked to log in.'),
 		field('Its titles are no secret', { name: 'public', type: 'checkbox' }, 'They may be on the list that neighbours see, if you publish one.'),
@@ -72,9 +72,9 @@ export function sources(replan) {
 	async function importFile() {
 		for (const file of [...picker.files ?? []]) {
 			const { added, warnings = [] } = await call('POST feeds/import', { body: { opml_base64: await base64(file) } }).finally(() => { picker.value = ''; });
-			toast([`Added ${count(added.length, 'source')}`, ...warnings].join('\n'));
+			toast([`Added ${count(added.length, 'feed')}`, ...warnings].join('\n'));
 		}
 		await list.refresh();
 	}
-	return card('Sources', list, adding, h('div', 'line', button('Import an OPML file', () => picker.click()), picker));
+	return card('Feeds', list, adding, h('div', 'line', button('Import an OPML file', () => picker.click()), picker));
 }
