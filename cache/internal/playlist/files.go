@@ -46,11 +46,11 @@ func newFileList(from base, b *budget) *fileList {
 
 // add passes over what needs no request: no bytes, or bytes in a data: URL.
 func (l *fileList) add(reference string, span byterange.Span, key bool) error {
-	if span.Len() == 0 || scheme(trim(reference)) == "data" {
+	if scheme(trim(reference)) == "data" {
 		return nil
 	}
 	a, err := l.from.resolve(reference)
-	if err != nil {
+	if err != nil || span.Len() == 0 {
 		return err
 	}
 	if i, known := l.places[a]; known {

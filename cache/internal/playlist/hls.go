@@ -3,7 +3,6 @@ package playlist
 import (
 	"errors"
 	"io"
-	"strings"
 )
 
 var errTrickPlay = errors.New("it lists only still pictures for seeking")
@@ -13,7 +12,6 @@ var errTrickPlay = errors.New("it lists only still pictures for seeking")
 type hlsReader struct {
 	variables variables
 	end       ending
-	begun     bool
 	media     mediaText
 	variants  variantText
 }
@@ -24,7 +22,7 @@ func parseHLS(text io.Reader, from base, parent *Manifest) (*Manifest, error) {
 	switch err := eachLine(text, r.read); {
 	case err != nil:
 		return nil, err
-	case !r.begun:
+	case !r.end.begun:
 		return nil, errNotPlaylist
 	case !r.end.finished():
 		return nil, errLive
@@ -39,7 +37,6 @@ func (r *hlsReader) read(line string) error {
 	if line[0] != '#' {
 		return r.readURI(line)
 	}
-	r.begun = r.begun || strings.HasPrefix(line, "#EXT")
 	switch tag, value := cutTag(line); tag {
 	case "#EXTINF":
 		r.media.duration, r.media.announced = value, true
@@ -78,9 +75,8 @@ func (r *hlsReader) readAttributes(tag string, list attributes) (err error) {
 }
 
 func (r *hlsReader) readURI(line string) error {
-	outside := !r.begun || r.end.ended || r.end.multivariant
-	if outside && !r.media.announced && !r.variants.announced {
-		return nil // such as a script's warning before or after the playlist
+	if r.end.outside() && !r.media.announced && !r.variants.announced {
+		return nil
 	}
 	uri, err := r.variables.expand(line)
 	if err != nil {

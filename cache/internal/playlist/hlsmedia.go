@@ -147,11 +147,10 @@ func (t *mediaText) flush() error {
 }
 
 func (t *mediaText) manifest() (*Manifest, error) {
-	if t.segments == 0 {
-		return nil, errEmpty
-	}
 	if err := t.flush(); err != nil {
 		return nil, err
+	} else if len(t.list.entries) == 0 {
+		return nil, errEmpty
 	}
 	return &Manifest{Tracks: []Track{{Role: Main, Duration: t.total.Round(time.Millisecond), Files: t.list.files()}}}, nil
 }

@@ -43,10 +43,15 @@ func cutTag(line string) (tag, value string) {
 	return trim(tag), trim(value)
 }
 
-// An ending gathers the tags that tell whether a playlist will grow.
-type ending struct{ ended, multivariant, vod, awaiting bool }
+// An ending gathers the tags that tell where a playlist ends, and whether it will grow.
+type ending struct{ begun, ended, multivariant, vod, awaiting bool }
+
+// outside reports whether a line that no tag announces is no segment, but something like a
+// script's warning before or after the playlist.
+func (e *ending) outside() bool { return !e.begun || e.ended || e.multivariant }
 
 func (e *ending) note(line string) {
+	e.begun = e.begun || strings.HasPrefix(line, "#EXT")
 	switch tag, value := cutTag(line); tag {
 	case "#EXT-X-ENDLIST":
 		e.ended = true

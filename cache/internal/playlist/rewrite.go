@@ -115,13 +115,14 @@ type mediaRewriter struct {
 	from           base
 	name           Namer
 	variables      variables
+	end            ending
 	announced, gap bool
 	out            []byte
 }
 
 func (r *mediaRewriter) rewrite(line string) (err error) {
 	tag, value := cutTag(line)
-	if line[0] != '#' {
+	if r.end.note(line); line[0] != '#' {
 		return r.segment(line)
 	}
 	switch tag {
@@ -147,16 +148,16 @@ func (r *mediaRewriter) rewrite(line string) (err error) {
 }
 
 func (r *mediaRewriter) segment(reference string) error {
+	if r.end.outside() && !r.announced {
+		return nil
+	}
 	uri, err := r.variables.expand(reference)
 	if err == nil && !r.gap {
 		uri, err = r.from.local(uri, r.name)
 	} else {
 		uri = "gap"
 	}
-	announced := r.announced
-	if r.announced, r.gap = false, false; err != nil && !announced {
-		return nil // such as a script's warning before or after the playlist
-	}
+	r.announced, r.gap = false, false
 	r.out = append(r.out, uri+"\n"...)
 	return err
 }
