@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"rbhorst/scripts/browser"
@@ -20,13 +23,22 @@ func newTab(t *testing.T, n *lab.Node) tab {
 	b, err := browser.Start(n)
 	check(t, err)
 	t.Cleanup(func() {
-		if found := b.Errors(); found != nil {
-			t.Errorf("the console shows %q", found)
-		}
+		tab{t, b}.checkConsole()
 		b.Close()
 	})
 	check(t, b.Resize(360, 740, "light"))
 	return tab{t, b}
+}
+
+// checkConsole fails on the errors since the last call, but for refusals with these statuses.
+// Chromium logs every refusal.
+func (b tab) checkConsole(statuses ...int) {
+	b.t.Helper()
+	for _, text := range b.Errors() {
+		if !slices.ContainsFunc(statuses, func(status int) bool { return strings.Contains(text, fmt.Sprint("status of ", status)) }) {
+			b.t.Errorf("the console shows %q", text)
+		}
+	}
 }
 
 func (b tab) open(url string)            { b.t.Helper(); check(b.t, b.Open(url)) }

@@ -13,7 +13,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -23,15 +22,16 @@ import (
 
 // An inmate is an agent in the test's own process, on loopback.
 type inmate struct {
-	port  int
-	title string
-	api   *http.Client
-	stop  func()
+	number int
+	port   int
+	title  string
+	api    *http.Client
+	stop   func()
 }
 
 func startInmate(t *testing.T, number int, knows *inmate) *inmate {
 	dir := t.TempDir()
-	in := &inmate{port: 20000 + number, title: fmt.Sprintf("http://%s/%d.mp4", lab.VideoAddr, number)}
+	in := &inmate{number: number, port: 20000 + number, title: fmt.Sprintf("http://%s/%d.mp4", lab.VideoAddr, number)}
 	config := fmt.Sprintf("config agent\noption state_dir .\nconfig cache\noption dir cache\nconfig overlay\noption secret %s\n"+
 		"option port %d\noption as_database none\noption map_port 0\n", strings.Repeat("5e", 32), in.port)
 	if knows != nil {
@@ -117,7 +117,6 @@ func TestTitlesAreFoundWhileAThirdOfTheRoutersChange(t *testing.T) {
 		live[gone] = startInmate(t, number, live[(gone+1+random.IntN(size-1))%size])
 		live[gone].fetch(t)
 	}
-	time.Sleep(3 * time.Second) // for the last title, as promised
 
 	var missed atomic.Int32
 	var asking errgroup.Group
@@ -125,7 +124,9 @@ func TestTitlesAreFoundWhileAThirdOfTheRoutersChange(t *testing.T) {
 	for i, holder := range live {
 		asker := live[(i+1+random.IntN(size-1))%size]
 		asking.Go(func() error {
-			if !asker.finds(holder.title) {
+			// An old title must be found at the first asking. A newcomer may still be announcing its own.
+			finds := func() bool { return asker.finds(holder.title) }
+			if !finds() && (holder.number < size || !poll(finds)) {
 				missed.Add(1)
 			}
 			return nil

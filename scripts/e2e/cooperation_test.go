@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -28,13 +29,31 @@ func (r *region) neighbours(configs ...string) (homes []*neighbour) {
 	return homes
 }
 
+// A publisher serves feeds, and counts the requests for their titles.
+type publisher struct {
+	origin *lab.Origin
+	// A router's request for exactly one block is taken for a spot check.
+	byDevices, spotChecks atomic.Int64
+}
+
+func (p *publisher) count(req *http.Request) {
+	var first, last int64
+	fmt.Sscanf(req.Header.Get("Range"), "bytes=%d-%d", &first, &last)
+	if !lab.FromRouter(req) {
+		p.byDevices.Add(1)
+	} else if last+1-first == mib {
+		p.spotChecks.Add(1)
+	}
+}
+
 // episodes publishes a feed, and returns its titles by their URLs.
-func (r *region) episodes(feed string, n int, size int64) map[string]lab.File {
+func (p *publisher) episodes(feed string, n int, size int64) map[string]lab.File {
 	files, published := map[string]lab.File{}, &lab.Feed{}
-	r.origin.Handle("/"+feed+".xml", published)
+	p.origin.Handle("/"+feed+".xml", published)
 	for i := range n {
 		path, f := fmt.Sprintf("/%s/%d.mp4", feed, i), lab.File{Size: size, Seed: uint64(int(feed[0])<<8 + i)}
-		r.origin.Handle(path, lab.SlowForDevices(f, slowOrigin))
+		slow := lab.SlowForDevices(f, slowOrigin)
+		p.origin.HandleFunc(path, func(w http.ResponseWriter, req *http.Request) { p.count(req); slow.ServeHTTP(w, req) })
 		published.Publish(path, site+path, size)
 		files[site+path] = f
 	}
@@ -60,9 +79,9 @@ func atOnce(homes []*neighbour, args ...string) {
 func TestACellOfFiveFetchesEachSharedTitleOnce(t *testing.T) {
 	const size, each = 2 * mib, 3
 	r, subscriptions := newRegion(t), []string{"ab", "abc", "bc", "ac", "a"}
-	feeds, configs := map[rune]map[string]lab.File{}, []string{}
+	provider, feeds, configs := &publisher{origin: r.origin}, map[rune]map[string]lab.File{}, []string{}
 	for _, feed := range "abc" {
-		feeds[feed] = r.episodes(string(feed), each, size)
+		feeds[feed] = provider.episodes(string(feed), each, size)
 	}
 	for _, names := range subscriptions {
 		config := "list cell wan\n"
@@ -73,19 +92,21 @@ func TestACellOfFiveFetchesEachSharedTitleOnce(t *testing.T) {
 	}
 	homes := r.neighbours(configs...)
 	atOnce(homes, "prefetch", "--now")
-	// Each home checks a block of each other's against the origin.
-	var shared, pairs int64
+	var shared int64
 	for _, n := range homes {
 		for _, p := range n.peers() {
-			shared, pairs = shared+p.Received, pairs+min(p.Received, 1)
+			shared += p.Received
 		}
 	}
 	const titles, copies = 3 * each, 10 * each
-	t.Logf("for %d copies of %d titles of %d bytes, the origin has sent %d and %d pairs of homes %d", copies, titles, size, r.origin.Sent(), pairs, shared)
+	sent, checks := r.origin.Sent(), provider.spotChecks.Load()
+	t.Logf("for %d copies of %d titles of %d bytes, the homes have sent %d and the origin %d, with %d spot checks", copies, titles, size, shared, sent, checks)
 	atLeast(t, "bytes from other homes", shared, (copies-titles)*size)
-	homes[0].once(titles*size + pairs*mib)
+	atMost(t, "bytes from the origin, but for spot checks", sent-checks*mib, titles*size*105/100)
+	// A home checks the first block that each other has signed, whoever passes it on, and then
+	// at most one in 16.
+	atMost(t, "spot checks", checks, int64(len(homes)*(len(homes)-1)+1))
 
-	before := r.origin.Sent()
 	for i, n := range homes {
 		for _, feed := range subscriptions[i] {
 			for url, f := range feeds[feed] {
@@ -93,13 +114,13 @@ func TestACellOfFiveFetchesEachSharedTitleOnce(t *testing.T) {
 			}
 		}
 	}
-	equal(t, "bytes from the origin as they play", r.origin.Sent(), before)
+	equal(t, "requests to the origin as they play", provider.byDevices.Load(), 0)
 
 	// With the others gone, each has its own plan.
 	for _, n := range homes[1:] {
 		n.agent.Kill()
 	}
-	late := r.episodes("d", 1, size)
+	late := provider.episodes("d", 1, size)
 	homes[0].reload(r.member("home0", configs[0]+feedSection("d", "option public 1")))
 	homes[0].rbhorst("prefetch", "--now")
 	homes[0].get(site + "/d/0.mp4").is(late[site+"/d/0.mp4"]).hit()
@@ -107,7 +128,8 @@ func TestACellOfFiveFetchesEachSharedTitleOnce(t *testing.T) {
 
 func TestAProvidersTitlesAreSpreadOverItsSubscribers(t *testing.T) {
 	r := newRegion(t)
-	files, config := r.episodes("pushed", 8, 2*mib), feedSection("pushed", "option push_budget 16M")
+	provider := &publisher{origin: r.origin}
+	files, config := provider.episodes("pushed", 8, 2*mib), feedSection("pushed", "option push_budget 16M")
 	homes, copies := r.neighbours(config, config, config, config), map[string]int{}
 	for _, n := range homes {
 		n.rbhorst("prefetch", "--now")

@@ -48,7 +48,9 @@ func TestNeighboursAreUsedByTheirDistance(t *testing.T) {
 			viewer.run(viewer.Router, "nft", "add table inet wall; add chain inet wall out { type filter hook output priority 0; }; "+
 				"add rule inet wall out meta nfproto "+blocked+" udp sport 4747 drop")
 			viewer.start(r.member("viewer", database))
-			same, oneHop := r.settle("same", own, lab.Access{}, nil, entrance), r.settle("one-hop", adjacent, lab.Access{}, nil, entrance)
+			// Both are equally slow, or the one whose offer came first could send much before the other's.
+			const paced = "option upload_rate 24Mbit"
+			same, oneHop := r.settle("same", own, lab.Access{}, nil, entrance, paced), r.settle("one-hop", adjacent, lab.Access{}, nil, entrance, paced)
 			far := r.settle("far", distant, lab.Access{}, nil, entrance)
 			viewer.awaitDistance(same, "same AS")
 			viewer.awaitDistance(oneHop, "adjacent AS")

@@ -17,8 +17,9 @@ const (
 	kib = 1 << 10
 	mib = 1 << 20
 
-	// patience is a deadline that only a fault can miss.
-	patience = 60 * time.Second
+	// patience is a deadline that only a fault can miss. It outlasts the minute after which
+	// the agent greets or traces again.
+	patience = 90 * time.Second
 )
 
 var theLab *lab.Lab
@@ -96,13 +97,31 @@ func check(t *testing.T, err error) {
 	}
 }
 
+// poll slows down as it goes, for most conditions start a process.
+func poll(holds func() bool) bool {
+	deadline := time.Now().Add(patience)
+	for pause := 20 * time.Millisecond; !holds(); pause = min(2*pause, 150*time.Millisecond) {
+		if time.Now().After(deadline) {
+			return false
+		}
+		time.Sleep(pause)
+	}
+	return true
+}
+
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("never happened: %s", what)
-		}
+	if !poll(holds) {
+		t.Fatalf("never happened: %s", what)
 	}
+}
+
+// settles is equal for a value that may lag behind what the test has seen.
+func settles[T comparable](t *testing.T, what string, read func() T, want T) {
+	t.Helper()
+	var got T
+	poll(func() bool { got = read(); return got == want })
+	equal(t, what, got, want)
 }
 
 func await[T any](t *testing.T, what string, c <-chan T) (value T) {

@@ -140,6 +140,7 @@ func TestWatchedListsHoldOnlyWhatTheOwnerAllows(t *testing.T) {
 	a.get(site+"/glimpsed.mp4", byteRange(0, 64*kib))
 	a.get(site+"/paid.mp4", "Cookie: member=1")
 	a.get("http://other.test/elsewhere.mp4")
+	eventually(t, "the view is listed", func() bool { return strings.Contains(a.rbhorst("peers", "watched"), "/watched.mp4") })
 	a.restart()
 
 	eventually(t, "b meets a again", func() bool { return b.peer(a).Online })

@@ -13,17 +13,20 @@ import (
 	"rbhorst/scripts/lab"
 )
 
-// press clicks the topmost button or link that has a text.
+// press clicks the topmost button or link that has a text, once nothing covers it. It finds and
+// clicks in one step: between two, a part that has loaded could move or replace the button.
 func (b tab) press(text string) {
 	b.t.Helper()
 	b.until(fmt.Sprintf(`(() => {
-		document.querySelector('[data-press]')?.removeAttribute('data-press');
 		const found = [...([...document.querySelectorAll('dialog')].pop() ?? document).querySelectorAll('button, a, summary')]
 			.find((e) => [e, e.querySelector('b')].some((part) => part?.textContent === %q) && !e.ariaBusy);
 		found?.scrollIntoView({ block: 'center' });
-		return found?.toggleAttribute('data-press');
+		const box = found?.getClientRects()[0];
+		if (!box || !found.contains(document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2))) return false;
+		found.focus();
+		found.click();
+		return true;
 	})()`, text))
-	b.click("[data-press]")
 }
 
 func (h *home) loggedIn() tab {
@@ -90,11 +93,13 @@ func TestTheOwnerAddsAFeedAndPlaysInChromium(t *testing.T) {
 	b.shows("Last 24 hours")
 	b.press("By day")
 	b.shows("Last 30 days")
+	b.checkConsole()
 	b.press("Log out")
 	b.shows("Password")
 	b.press("Library")
 	b.shows("A film")
 	equal(t, "the page's title", b.value("document.title"), "Library · rbhorst")
+	b.checkConsole(http.StatusUnauthorized) // one of the page's polls may have crossed the logout
 }
 
 func TestTheOwnerLetsAGuestInAndRevokesThemInChromium(t *testing.T) {
@@ -133,7 +138,7 @@ func TestTheOwnerChangesSettingsAndInvitesInChromium(t *testing.T) {
 	b.press("Settings")
 	b.fill("[name='cache.size']", "lots\r")
 	b.shows(`Size cannot be "lots": write a number`)
-	contains(t, fmt.Sprint(b.Errors()), "422") // Chromium logs every refusal
+	eventually(t, "Chromium logs the refusal", func() bool { return strings.Contains(fmt.Sprint(b.Errors()), "status of 422") })
 	b.fill("[name='wifi.quota']", "2G\r")
 	b.shows("Saved")
 	written, _ := os.ReadFile(h.agent.ConfigFile())

@@ -112,8 +112,7 @@ func TestPrefetchedStreamsPlayWithNothingFromTheOrigin(t *testing.T) {
 				got, err := lab.Play(t.Context(), h.Device, url)
 				check(t, err)
 				equal(t, "the frames", got, want)
-				titles := h.titles()
-				equal(t, "the cache", fmt.Sprint(titles), fmt.Sprint([]title{{url, folderSize(t, dir), true, false}}))
+				settles(t, "the cache", func() string { return fmt.Sprint(h.titles()) }, fmt.Sprint([]title{{url, folderSize(t, dir), true, false}}))
 			}
 
 			h.newFeed().Publish("Film", url, 0)
@@ -126,7 +125,7 @@ func TestPrefetchedStreamsPlayWithNothingFromTheOrigin(t *testing.T) {
 			eventually(t, "the view is counted", func() bool { return strings.Contains(h.rbhorst("status"), "(100%)") })
 
 			h.rbhorst("cache", "rm", url)
-			equal(t, "files", h.status().Cache.Objects, 0)
+			settles(t, "files", func() int64 { return h.status().Cache.Objects }, 0)
 			play()
 		})
 	}
@@ -150,7 +149,9 @@ func TestATitleThatOnlySimilarNeighboursWatchedIsPrefetchedFromThem(t *testing.T
 	}
 	var frames string
 	for _, n := range []*neighbour{a, b} {
-		frames, _ = lab.Play(t.Context(), n.Device, tip)
+		var err error
+		frames, err = lab.Play(t.Context(), n.Device, tip)
+		check(t, err)
 		n.get("http://other.test/lone.mp4")
 		eventually(t, "the view is listed", func() bool { return strings.Count(n.rbhorst("peers", "watched"), "http://") == 3 })
 	}
@@ -162,16 +163,21 @@ func TestATitleThatOnlySimilarNeighboursWatchedIsPrefetchedFromThem(t *testing.T
 	c.reload(r.member("c", "list peer "+a.Addr.String(), publishing, lab.Window(0), "option overlay 1"))
 	c.awaitPrefetched(tip)
 	atLeast(t, "bytes from the neighbours", a.uploaded()+b.uploaded(), folderSize(t, dir)*9/10)
+	before := c.status().Traffic
 	played, err := lab.Play(t.Context(), c.Device, tip)
 	check(t, err)
 	equal(t, "the frames", played, frames)
-	equal(t, "bytes that the device got from the origin", c.status().Traffic.FromOrigin+c.status().Traffic.FromNeighbours, common.Size)
+	after := c.status().Traffic
+	equal(t, "bytes that the device got from outside", after.FromOrigin+after.FromNeighbours, before.FromOrigin+before.FromNeighbours)
 }
 
 func TestAPrefetchYieldsToTheHouseholdAndGoesOn(t *testing.T) {
 	needDevices(t, "/dev/net/tun")
 	h := buildHome(t, lab.Line{BitRate: 10e6}, raceBuild())
-	episode := h.serve("/episode.mp4", 10*mib)
+	// The origin holds the rest back, so that the prefetch cannot end before the household begins.
+	episode := lab.File{Size: 4 * mib}
+	handler, resume := pausing(t, episode, mib)
+	h.origin.Handle("/episode.mp4", handler)
 	h.newFeed().Publish("Episode", site+"/episode.mp4", episode.Size)
 	// The household's stream is on a port that is only routed, as HTTPS is.
 	h.newOrigin(lab.VideoAddr+":8443").Handle("/", lab.File{Size: 1 << 40})
@@ -182,6 +188,7 @@ func TestAPrefetchYieldsToTheHouseholdAndGoesOn(t *testing.T) {
 	go io.Copy(io.Discard, stream)
 	eventually(t, "it yields", func() bool { return strings.Contains(h.rbhorst("status"), "paused while the household") })
 	paused := h.status().Traffic.Fetched
+	resume()
 	time.Sleep(time.Second)
 	equal(t, "bytes fetched while the household streams", h.status().Traffic.Fetched, paused)
 

@@ -147,6 +147,13 @@ func atLeast(t *testing.T, what string, got, least int64) {
 	}
 }
 
+func atMost(t *testing.T, what string, got, most int64) {
+	t.Helper()
+	if got > most {
+		t.Fatalf("%s: got %d, want at most %d", what, got, most)
+	}
+}
+
 // countSent counts the UDP and ICMP echo packets that n's router sends from now on.
 func (n *neighbour) countSent() func() int {
 	n.run(n.Router, "nft", "add table inet count; add chain inet count out { type filter hook output priority 0; }; "+

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -23,9 +24,12 @@ func TestAVideoComesFromARouterThatWasNeverNamed(t *testing.T) {
 	c.awaitHolders(video, b)
 	c.get(video).is(film)
 	atLeast(t, "bytes from b", c.peer(b).Received, film.Size*85/100)
-	traffic := c.status().Traffic
-	equal(t, "bytes delivered", traffic.FromNeighbours+traffic.FromOrigin+traffic.FromCache, film.Size)
-	atLeast(t, "b's uploads", b.status().Traffic.Uploaded, traffic.FromNeighbours)
+	// Bytes are counted after they are sent.
+	settles(t, "bytes delivered", func() int64 {
+		traffic := c.status().Traffic
+		return traffic.FromNeighbours + traffic.FromOrigin + traffic.FromCache
+	}, film.Size)
+	eventually(t, "b counts what c took", func() bool { return b.status().Traffic.Uploaded >= c.status().Traffic.FromNeighbours })
 
 	// What c took, it gives on, and it is a hit like any other.
 	check(t, b.agent.Stop())
@@ -66,6 +70,20 @@ func TestPartialCopiesAddUp(t *testing.T) {
 	atLeast(t, "bytes from the origin", c.status().Traffic.FromOrigin, mib)
 }
 
+// hastened is a reply's writer that changes to a quick one when told to.
+type hastened struct {
+	http.ResponseWriter
+	quick io.Writer
+	now   *atomic.Bool
+}
+
+func (w hastened) Write(p []byte) (int, error) {
+	if w.now.Load() {
+		return w.quick.Write(p)
+	}
+	return w.ResponseWriter.Write(p)
+}
+
 func TestTheOriginTakesOverFromAFailingNeighbour(t *testing.T) {
 	for name, fail := range map[string]func(*neighbour){
 		"silent": func(n *neighbour) {
@@ -82,12 +100,11 @@ func TestTheOriginTakesOverFromAFailingNeighbour(t *testing.T) {
 			r := newRegion(t)
 			isp, film := r.newISP(), lab.File{Size: 24 * mib, Seed: 1}
 			// Once it is needed the origin is quick, and the rest must be its.
-			r.origin.HandleFunc("/v.mp4", func(w http.ResponseWriter, req *http.Request) {
-				if req.Header["Range"] == nil {
-					lab.SlowForDevices(film, slowOrigin).ServeHTTP(w, req)
-				} else {
-					film.ServeHTTP(w, req)
-				}
+			var needed atomic.Bool
+			r.origin.HandleFunc("/v.mp4", func(quick http.ResponseWriter, req *http.Request) {
+				lab.SlowForDevices(http.HandlerFunc(func(slow http.ResponseWriter, req *http.Request) {
+					film.ServeHTTP(hastened{slow, quick, &needed}, req)
+				}), slowOrigin).ServeHTTP(quick, req)
 			})
 			holder := r.settle("holder", isp, lab.Access{Shared: true, Uplink: 8e6}, nil)
 			viewer := r.settle("viewer", isp, lab.Access{Shared: true}, holder)
@@ -98,6 +115,7 @@ func TestTheOriginTakesOverFromAFailingNeighbour(t *testing.T) {
 			expectBytes(t, body, film, 0, 3*mib+100)
 			atLeast(t, "the holder's uploads", holder.uploaded(), mib)
 			fail(holder)
+			needed.Store(true)
 			expectBytes(t, body, film, 3*mib+100, film.Size)
 			atLeast(t, "bytes from the origin", viewer.status().Traffic.FromOrigin, 4*mib)
 			viewer.get(video).is(film).hit()
@@ -143,6 +161,7 @@ func TestASignerOfOtherBytesIsBanned(t *testing.T) {
 	if first := b.get(video); first.err == nil {
 		first.is(film)
 	}
+	eventually(t, "the ban", func() bool { return b.peer(liar).Banned != "" })
 	contains(t, b.peer(liar).Banned, "differ from the origin's")
 	b.get(video).is(film)
 }
@@ -176,8 +195,13 @@ func TestWithTheOriginDownOnlyTheTrustedCount(t *testing.T) {
 		t.Fatal("an untrusted router's copy was served")
 	}
 	b.rbhorst("peers", "trust", "a")
-	contains(t, b.get(video, byteRange(mib+9, 2*mib)).isPart(film, mib+9, 2*mib).cacheStatus(), "origin-down")
-	b.get(video).is(film)
+	// A request waits only a second for the search, which a busy machine can miss.
+	rescued := func(headers ...string) (got reply) {
+		eventually(t, "an answer", func() bool { got = b.get(video, headers...); return got.status != 0 })
+		return got
+	}
+	contains(t, rescued(byteRange(mib+9, 2*mib)).isPart(film, mib+9, 2*mib).cacheStatus(), "origin-down")
+	rescued().is(film)
 }
 
 func TestOnlyPublicVideoIsOffered(t *testing.T) {

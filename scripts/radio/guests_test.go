@@ -108,10 +108,11 @@ func (e *evening) friendProves(t *testing.T) {
 	e.annsKey = v.Access.Key
 	e.phone.join(t, friendsSSID, e.annsKey, onFirstRadio)
 	e.phone.comesOnline(t)
-	all := e.guests(t)
-	if s := all.WiFi.Stations; len(s) != 1 || s[0].Guest != all.Guests[0].ID || s[0].Signal >= 0 || !s[0].Admitted {
-		t.Fatalf("the guests are %+v", all)
-	}
+	eventually(t, "a survey lists the phone alone, with its guest and its signal", func() bool {
+		all := e.guests(t)
+		s := all.WiFi.Stations
+		return len(s) == 1 && s[0].Guest == all.Guests[0].ID && s[0].Signal < 0 && s[0].Admitted
+	})
 }
 
 func (e *evening) friendIsFenced(t *testing.T) {
@@ -171,7 +172,7 @@ func (e *evening) guestsAreApart(t *testing.T) {
 			t.Errorf("one guest reaches another, with %s", radio)
 		}
 	}
-	equal(t, "the phone reaches itself", reaches(e.phone.Node, e.phone.addr+":8080"), true)
+	eventually(t, "the phone reaches itself", func() bool { return reaches(e.phone.Node, e.phone.addr+":8080") })
 }
 
 func (e *evening) limitsHold(t *testing.T) {

@@ -97,7 +97,7 @@ func TestTwoRoutersFindEachOtherByRadio(t *testing.T) {
 
 	annsAddress := regexp.MustCompile(`fd[0-9a-f:]+`).FindString(run(t, ann.Router, "ip", "-6", "addr", "show", "dev", "rbh-mesh", "scope", "global"))
 	server := net.JoinHostPort(annsAddress, "8080")
-	equal(t, "Ann's router reaches its own server", reaches(ann.Router, server), true)
+	eventually(t, "Ann's router reaches its own server", func() bool { return reaches(ann.Router, server) })
 	equal(t, "Bo's router reaches it", reaches(bo.Router, server), false)
 	run(t, ann.Router, "nft", "flush", "ruleset")
 	eventually(t, "the fence is back", func() bool { return strings.Contains(run(t, ann.Router, "nft", "list", "tables"), "rbhorst_mesh") })

@@ -191,7 +191,8 @@ func get(t *testing.T, n *lab.Node, url string) reply {
 	return r
 }
 
-// reaches reports whether one of the lab's servers answers at an address.
+// reaches reports whether one of the lab's servers answers at an address. It waits only
+// briefly, so a test that expects an answer asks again.
 func reaches(n *lab.Node, address string) bool {
 	r, _ := send(n, 2*time.Second, address, "http://video.test/hello", "")
 	return r.body == "hello"
