@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func (h *home) logIn(password string) reply {
@@ -21,16 +22,16 @@ func (h *home) logIn(password string) reply {
 
 func TestManagingTakesALoginThatIsSetFromTheShell(t *testing.T) {
 	h := newHome(t)
-	contains(t, h.setPassword(password), "Log in at "+page)
-	check(t, os.Remove(filepath.Join(h.agent.Dir, "state", "password")))
-	contains(t, string(h.logIn("").has(http.StatusUnauthorized).body), "rbhorst password")
+	must.Contain(t, h.setPassword(password), "Log in at "+page)
+	must.Succeed(t, os.Remove(filepath.Join(h.agent.Dir, "state", "password")))
+	must.Contain(t, string(h.logIn("").has(http.StatusUnauthorized).body), "rbhorst password")
 	h.setPassword(password)
 
 	var description struct {
 		Paths map[string]map[string]struct{ Security []struct{} }
 	}
-	check(t, json.Unmarshal(h.get(page+"/api/v1/openapi.json").body, &description))
-	atLeast(t, "paths", int64(len(description.Paths)), 40)
+	must.Succeed(t, json.Unmarshal(h.get(page+"/api/v1/openapi.json").body, &description))
+	must.AtLeast(t, "paths", int64(len(description.Paths)), 40)
 	for path, methods := range description.Paths {
 		for method, operation := range methods {
 			if operation.Security == nil {
@@ -39,20 +40,20 @@ func TestManagingTakesALoginThatIsSetFromTheShell(t *testing.T) {
 		}
 	}
 
-	contains(t, string(h.get(page+"/api/v1/none").has(http.StatusNotFound).body), `{"error":`)
+	must.Contain(t, string(h.get(page+"/api/v1/none").has(http.StatusNotFound).body), `{"error":`)
 	set := h.logIn(password).has(http.StatusOK).header.Get("Set-Cookie")
-	contains(t, set, "HttpOnly", "SameSite=Strict")
+	must.Contain(t, set, "HttpOnly", "SameSite=Strict")
 	cookie, _, _ := strings.Cut("Cookie: "+set, ";")
 	h.get(page+"/api/v1/status", cookie).has(http.StatusOK)
 
 	change := func(setting string) reply {
 		return h.do(t.Context(), http.MethodPatch, page+"/api/v1/settings", strings.NewReader("["+setting+"]"), cookie)
 	}
-	contains(t, string(change(`{"section":"wifi","option":"hostapd","value":"/etc/shadow"}`).has(http.StatusUnprocessableEntity).body), "edit the file")
-	contains(t, string(change(`{"sektion":"web"}`).has(http.StatusBadRequest).body), "sektion")
+	must.Contain(t, string(change(`{"section":"wifi","option":"hostapd","value":"/etc/shadow"}`).has(http.StatusUnprocessableEntity).body), "edit the file")
+	must.Contain(t, string(change(`{"sektion":"web"}`).has(http.StatusBadRequest).body), "sektion")
 	change(`{"section":"web","option":"library","value":"0"}`).has(http.StatusOK)
 	h.get(page + "/api/v1/library").has(http.StatusUnauthorized)
-	contains(t, h.get(page+"/library/playlist.m3u").has(http.StatusUnauthorized).header.Get("Www-Authenticate"), "Basic")
+	must.Contain(t, h.get(page+"/library/playlist.m3u").has(http.StatusUnauthorized).header.Get("Www-Authenticate"), "Basic")
 	h.get(page+"/library/playlist.m3u", basic(password)).has(http.StatusOK)
 
 	h.setPassword("another password")
@@ -95,10 +96,10 @@ func TestThePageAnswersOnlyTheHousehold(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
 			_, err := h.Internet.Dial(ctx, "tcp", net.JoinHostPort(addr, "8420"))
 			cancel()
-			equal(t, "the internet connects to "+addr, err == nil, false)
+			must.Equal(t, "the internet connects to "+addr, err == nil, false)
 		}
-		equal(t, "a visitor is answered", newClient(t, visitor.Transport()).get(page+"/healthz").err == nil, false)
-		check(t, h.agent.Stop())
+		must.Equal(t, "a visitor is answered", newClient(t, visitor.Transport()).get(page+"/healthz").err == nil, false)
+		must.Succeed(t, h.agent.Stop())
 	}
 	h.start(showing + "\tlist allow '203.0.113.0/24'\n")
 	newClient(t, h.Internet.Transport()).get("http://" + lab.RouterWAN + ":8420/healthz").says("ok\n")

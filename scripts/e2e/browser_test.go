@@ -10,6 +10,7 @@ import (
 
 	"rbhorst/scripts/browser"
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // A tab is Chromium as a test sees it, at a phone's width. Any error in its console fails the test.
@@ -21,12 +22,12 @@ type tab struct {
 func newTab(t *testing.T, n *lab.Node) tab {
 	needTools(t, "chromium", "nsenter")
 	b, err := browser.Start(n)
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() {
 		tab{t, b}.checkConsole()
 		b.Close()
 	})
-	check(t, b.Resize(360, 740, "light"))
+	must.Succeed(t, b.Resize(360, 740, "light"))
 	return tab{t, b}
 }
 
@@ -41,15 +42,15 @@ func (b tab) checkConsole(statuses ...int) {
 	}
 }
 
-func (b tab) open(url string)            { b.t.Helper(); check(b.t, b.Open(url)) }
-func (b tab) click(selector string)      { b.t.Helper(); check(b.t, b.Click(selector)) }
-func (b tab) fill(selector, text string) { b.t.Helper(); check(b.t, b.Type(selector, text)) }
-func (b tab) until(expression string)    { b.t.Helper(); check(b.t, b.Await(expression)) }
+func (b tab) open(url string)            { b.t.Helper(); must.Succeed(b.t, b.Open(url)) }
+func (b tab) click(selector string)      { b.t.Helper(); must.Succeed(b.t, b.Click(selector)) }
+func (b tab) fill(selector, text string) { b.t.Helper(); must.Succeed(b.t, b.Type(selector, text)) }
+func (b tab) until(expression string)    { b.t.Helper(); must.Succeed(b.t, b.Await(expression)) }
 
 func (b tab) value(expression string) string {
 	b.t.Helper()
 	value, err := b.Evaluate(expression)
-	check(b.t, err)
+	must.Succeed(b.t, err)
 	return value
 }
 
@@ -57,9 +58,9 @@ func (b tab) value(expression string) string {
 // $RBHORST_SCREENSHOTS it leaves a picture in that folder.
 func (b tab) shows(text string) {
 	b.t.Helper()
-	check(b.t, b.AwaitText(text))
-	equal(b.t, "the page scrolls sideways at "+text, b.value("document.documentElement.scrollWidth > innerWidth"), "false")
+	must.Succeed(b.t, b.AwaitText(text))
+	must.Equal(b.t, "the page scrolls sideways at "+text, b.value("document.documentElement.scrollWidth > innerWidth"), "false")
 	if dir := os.Getenv("RBHORST_SCREENSHOTS"); dir != "" {
-		check(b.t, b.Screenshot(filepath.Join(dir, filepath.Base(text)+".png")))
+		must.Succeed(b.t, b.Screenshot(filepath.Join(dir, filepath.Base(text)+".png")))
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func TestSecondViewStaysAtHome(t *testing.T) {
@@ -18,11 +19,11 @@ func TestSecondViewStaysAtHome(t *testing.T) {
 		t.Run(family, func(t *testing.T) {
 			h := newHome(t)
 			f := h.serve("/v.mp4", 20*mib)
-			contains(t, h.dialing(addr).get(video).is(f).cacheStatus(), "fwd=uri-miss", "stored")
+			must.Contain(t, h.dialing(addr).get(video).is(f).cacheStatus(), "fwd=uri-miss", "stored")
 			h.dialing(addr).get(video).is(f).hit()
 			h.get(video).is(f).hit()
 			h.once(f.Size)
-			equal(t, "requests", h.origin.Requests(), 1)
+			must.Equal(t, "requests", h.origin.Requests(), 1)
 		})
 	}
 }
@@ -38,7 +39,7 @@ func TestRangeInTheMiddleOfAColdFile(t *testing.T) {
 
 	h.get(video).is(f)
 	h.once(f.Size)
-	equal(t, "requests, with one for each gap", h.origin.Requests(), 3)
+	must.Equal(t, "requests, with one for each gap", h.origin.Requests(), 3)
 }
 
 func TestEightViewersShareOneFetch(t *testing.T) {
@@ -96,15 +97,15 @@ func TestEveryKindOfRange(t *testing.T) {
 		get("Range: bytes=2000000-").isPart(f, 2000000, size)
 		get("Range: bytes=100-99999999").isPart(f, 100, size)
 		past := get("Range: bytes=99999999-").has(http.StatusRequestedRangeNotSatisfiable)
-		equal(t, "Content-Range", past.header.Get("Content-Range"), fmt.Sprint("bytes */", size))
+		must.Equal(t, "Content-Range", past.header.Get("Content-Range"), fmt.Sprint("bytes */", size))
 		get("Range: bytes=5-9", `If-Range: "old"`).is(f)
 		get("Range: bytes=5-9", "If-Range: "+f.ETag()).isPart(f, 5, 10)
 		get("If-None-Match: " + f.ETag()).has(http.StatusNotModified)
 	}
 	several := h.get(video+"?warm", "Range: bytes=0-1,5-6").has(http.StatusPartialContent).missed()
-	contains(t, several.header.Get("Content-Type"), "multipart/byteranges")
+	must.Contain(t, several.header.Get("Content-Type"), "multipart/byteranges")
 	head := h.do(t.Context(), http.MethodHead, video+"?warm", nil).has(http.StatusOK).hit()
-	equal(t, "Content-Length", head.header.Get("Content-Length"), fmt.Sprint(size))
+	must.Equal(t, "Content-Length", head.header.Get("Content-Length"), fmt.Sprint(size))
 }
 
 func TestOriginIgnoresRange(t *testing.T) {
@@ -181,7 +182,7 @@ func TestOriginClosesEarly(t *testing.T) {
 		expectBrokenOff(t, h.open(site+"/untagged.mp4"), f, 0)
 		expectBrokenOff(t, h.open(site+"/chunked.mp4"), f, 0)
 	}
-	eventually(t, "only the whole file is stored", func() bool { return len(h.titles()) == 1 })
+	must.Eventually(t, "only the whole file is stored", func() bool { return len(h.titles()) == 1 })
 }
 
 func TestNoContentLength(t *testing.T) {
@@ -216,11 +217,11 @@ func TestFetchStopsWhenTheViewerLeaves(t *testing.T) {
 		f.ServeHTTP(w, r)
 	})
 	// The origin counts what its own socket buffers too.
-	check(t, h.Internet.Do(func() error { return setKernel("net/ipv4/tcp_wmem", "4096 16384 262144") }))
+	must.Succeed(t, h.Internet.Do(func() error { return setKernel("net/ipv4/tcp_wmem", "4096 16384 262144") }))
 	body := h.open(video)
 	expectBytes(t, body, f, 0, mib)
 	body.Close()
-	await(t, "the end of the fetch", ended)
+	must.Receive(t, "the end of the fetch", ended)
 	if sent := h.origin.Sent(); sent > 17*mib {
 		t.Fatalf("the origin sent %d bytes", sent)
 	}
@@ -264,7 +265,7 @@ func TestColdDownloadOnALongLineIsOneRequest(t *testing.T) {
 	h.start(lab.Intercepting)
 	f := h.serve("/v.mp4", int64(scaled(200))*mib)
 	expectBytes(t, h.open(video), f, 0, f.Size)
-	equal(t, "requests", h.origin.Requests(), 1)
+	must.Equal(t, "requests", h.origin.Requests(), 1)
 	h.get(video, "Range: bytes=-1").hit()
 }
 
@@ -283,7 +284,7 @@ func TestStaleCopies(t *testing.T) {
 	strict := video + "?must-revalidate"
 	for _, url := range []string{video, strict} {
 		h.get(url).is(f)
-		contains(t, h.get(url).is(f).cacheStatus(), "fwd=stale; fwd-status=304")
+		must.Contain(t, h.get(url).is(f).cacheStatus(), "fwd=stale; fwd-status=304")
 	}
 	h.once(2 * f.Size)
 
@@ -298,7 +299,7 @@ func TestStaleCopies(t *testing.T) {
 		t.Fatalf("got %d with the origin down and no copy, want a broken connection", r.status)
 	}
 
-	check(t, h.Internet.IP("route replace blackhole default\nroute add blackhole "+lab.RouterWAN))
+	must.Succeed(t, h.Internet.IP("route replace blackhole default\nroute add blackhole "+lab.RouterWAN))
 	h.get(video).is(f).hit()
 }
 

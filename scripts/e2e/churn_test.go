@@ -18,6 +18,7 @@ import (
 
 	"rbhorst/agent"
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // An inmate is an agent in the test's own process, on loopback.
@@ -53,9 +54,9 @@ func startInmate(t *testing.T, number int, knows *inmate) *inmate {
 	}()
 	in.stop = func() { cancel(); <-ended }
 	t.Cleanup(in.stop)
-	await(t, "an agent starts", ready)
+	must.Receive(t, "an agent starts", ready)
 
-	eventually(t, "it meets a member", func() bool {
+	must.Eventually(t, "it meets a member", func() bool {
 		var s status
 		return knows == nil || in.call(http.MethodGet, "status", "", &s) == nil && s.Overlay.Online > 0
 	})
@@ -74,7 +75,7 @@ func (in *inmate) call(method, path, body string, result any) error {
 }
 
 func (in *inmate) fetch(t *testing.T) {
-	check(t, in.call(http.MethodPost, "fetch", `{"url": "`+in.title+`"}`, &struct{}{}))
+	must.Succeed(t, in.call(http.MethodPost, "fetch", `{"url": "`+in.title+`"}`, &struct{}{}))
 }
 
 func (in *inmate) finds(title string) bool {
@@ -86,17 +87,17 @@ func (in *inmate) finds(title string) bool {
 func TestTitlesAreFoundWhileAThirdOfTheRoutersChange(t *testing.T) {
 	needTools(t, "ip")
 	here, err := lab.Here()
-	check(t, err)
+	must.Succeed(t, err)
 	defer here.Close()
 	internet, err := lab.NewNode()
-	check(t, err)
+	must.Succeed(t, err)
 	defer internet.Close()
-	check(t, lab.Wire(here, "wan", internet, "home"))
+	must.Succeed(t, lab.Wire(here, "wan", internet, "home"))
 	defer here.IP("link del wan")
-	check(t, here.IP("link set wan up\naddr add 203.0.113.2/24 dev wan\nroute add default via 203.0.113.1"))
-	check(t, internet.IP("link set home up\naddr add 203.0.113.1/24 dev home\naddr add "+lab.VideoAddr+" dev lo"))
+	must.Succeed(t, here.IP("link set wan up\naddr add 203.0.113.2/24 dev wan\nroute add default via 203.0.113.1"))
+	must.Succeed(t, internet.IP("link set home up\naddr add 203.0.113.1/24 dev home\naddr add "+lab.VideoAddr+" dev lo"))
 	origin, err := lab.NewOrigin(internet, ":80")
-	check(t, err)
+	must.Succeed(t, err)
 	defer origin.Close()
 	origin.Handle("/", lab.File{Size: 4 * kib})
 
@@ -108,7 +109,7 @@ func TestTitlesAreFoundWhileAThirdOfTheRoutersChange(t *testing.T) {
 	for _, in := range live {
 		in.fetch(t)
 	}
-	eventually(t, "the last title is announced", func() bool { return live[0].finds(live[size-1].title) })
+	must.Eventually(t, "the last title is announced", func() bool { return live[0].finds(live[size-1].title) })
 
 	// The first router is among those that go, and none says goodbye to the lookup.
 	for number := size; number < size+size/3; number++ {
@@ -126,7 +127,7 @@ func TestTitlesAreFoundWhileAThirdOfTheRoutersChange(t *testing.T) {
 		asking.Go(func() error {
 			// An old title must be found at the first asking. A newcomer may still be announcing its own.
 			finds := func() bool { return asker.finds(holder.title) }
-			if !finds() && (holder.number < size || !poll(finds)) {
+			if !finds() && (holder.number < size || !must.Poll(finds)) {
 				missed.Add(1)
 			}
 			return nil

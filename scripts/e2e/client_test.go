@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 type client struct {
@@ -46,7 +47,7 @@ func (c client) send(ctx context.Context, method, url string, body io.Reader, he
 }
 
 func (c client) do(ctx context.Context, method, url string, body io.Reader, headers ...string) reply {
-	ctx, cancel := context.WithTimeout(ctx, 2*patience)
+	ctx, cancel := context.WithTimeout(ctx, 2*must.Patience)
 	defer cancel()
 	resp, err := c.send(ctx, method, url, body, headers...)
 	if err != nil {
@@ -65,10 +66,10 @@ func (c client) get(url string, headers ...string) reply {
 // open returns a reply's body, unread.
 func (c client) open(url string, headers ...string) io.ReadCloser {
 	c.t.Helper()
-	ctx, cancel := context.WithTimeout(c.t.Context(), 2*patience)
+	ctx, cancel := context.WithTimeout(c.t.Context(), 2*must.Patience)
 	c.t.Cleanup(cancel)
 	resp, err := c.send(ctx, http.MethodGet, url, nil, headers...)
-	check(c.t, err)
+	must.Succeed(c.t, err)
 	c.t.Cleanup(func() { resp.Body.Close() })
 	return resp.Body
 }
@@ -114,13 +115,13 @@ func (r reply) cacheStatus() string { return strings.Join(r.header["Cache-Status
 
 func (r reply) hit() reply {
 	r.t.Helper()
-	contains(r.t, r.cacheStatus(), "rbhorst; hit")
+	must.Contain(r.t, r.cacheStatus(), "rbhorst; hit")
 	return r
 }
 
 func (r reply) missed() reply {
 	r.t.Helper()
-	contains(r.t, r.cacheStatus(), "rbhorst; fwd=")
+	must.Contain(r.t, r.cacheStatus(), "rbhorst; fwd=")
 	return r
 }
 
@@ -145,24 +146,8 @@ func expectBrokenOff(t *testing.T, body io.Reader, f lab.File, start int64) {
 	}
 }
 
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Fatalf("%q is missing from:\n%s", part, text)
-		}
-	}
-}
-
-func equal[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Fatalf("%s: got %v, want %v", what, got, want)
-	}
-}
-
 func writeFile(t *testing.T, path, text string) {
 	t.Helper()
-	check(t, os.MkdirAll(filepath.Dir(path), 0o755))
-	check(t, os.WriteFile(path, []byte(text), 0o644))
+	must.Succeed(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	must.Succeed(t, os.WriteFile(path, []byte(text), 0o644))
 }

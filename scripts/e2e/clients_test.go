@@ -9,15 +9,16 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func folderSize(t *testing.T, dir string) (size int64) {
 	t.Helper()
 	files, err := os.ReadDir(dir)
-	check(t, err)
+	must.Succeed(t, err)
 	for _, file := range files {
 		info, err := file.Info()
-		check(t, err)
+		must.Succeed(t, err)
 		size += info.Size()
 	}
 	return size
@@ -32,15 +33,15 @@ func TestFFmpegPlaysAndSeeks(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			h := newHome(t)
 			dir := t.TempDir()
-			check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, name), 12, format...))
+			must.Succeed(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, name), 12, format...))
 			h.origin.ServeFolder(dir)
 			play := func(options ...string) {
 				want, err := lab.Play(t.Context(), h.Internet, filepath.Join(dir, name), options...)
-				check(t, err)
+				must.Succeed(t, err)
 				got, err := lab.Play(t.Context(), h.Device, site+"/"+name, options...)
-				check(t, err)
-				contains(t, got, "MD5=")
-				equal(t, fmt.Sprint("the frames with ", options), got, want)
+				must.Succeed(t, err)
+				must.Contain(t, got, "MD5=")
+				must.Equal(t, fmt.Sprint("the frames with ", options), got, want)
 			}
 			play("-ss", "8")
 			play()
@@ -50,7 +51,7 @@ func TestFFmpegPlaysAndSeeks(t *testing.T) {
 			before := h.origin.Requests()
 			play()
 			play("-ss", "4")
-			equal(t, "requests for the later views", h.origin.Requests()-before, 0)
+			must.Equal(t, "requests for the later views", h.origin.Requests()-before, 0)
 		})
 	}
 }
@@ -62,12 +63,12 @@ func TestCurlResumes(t *testing.T) {
 		h.run(h.Device, "curl", "-sSf", "-r", "0-3000000", "-o", path, video)
 		h.run(h.Device, "curl", "-sSf", "-C", "-", "-o", path, video)
 		saved, err := os.Open(path)
-		check(t, err)
+		must.Succeed(t, err)
 		expectBytes(t, saved, f, 0, f.Size)
 		saved.Close()
 	}
 	h.once(f.Size)
-	equal(t, "requests", h.origin.Requests(), 2)
+	must.Equal(t, "requests", h.origin.Requests(), 2)
 }
 
 func TestAptFetchesAPackageOnce(t *testing.T) {
@@ -80,10 +81,10 @@ func TestAptFetchesAPackageOnce(t *testing.T) {
 	writeFile(t, source+"/usr/share/game-data/levels", string(payload))
 	h.run(h.Internet, "dpkg-deb", "--root-owner-group", "-Znone", "--build", source, mirror+"/game-data_1.0_all.deb")
 	deb, err := os.ReadFile(mirror + "/game-data_1.0_all.deb")
-	check(t, err)
+	must.Succeed(t, err)
 	writeFile(t, mirror+"/Packages",
 		fmt.Sprintf("%sFilename: ./game-data_1.0_all.deb\nSize: %d\nSHA256: %x\n", control, len(deb), sha256.Sum256(deb)))
-	check(t, lab.Backdate(mirror))
+	must.Succeed(t, lab.Backdate(mirror))
 	h.origin.ServeFolder(mirror)
 
 	for range 2 {
@@ -91,14 +92,14 @@ func TestAptFetchesAPackageOnce(t *testing.T) {
 		writeFile(t, root+"/etc/apt/sources.list", "deb [trusted=yes] "+site+"/ ./\n")
 		writeFile(t, root+"/status", "")
 		for _, dir := range []string{"/var/lib/apt/lists/partial", "/var/cache/apt/archives/partial"} {
-			check(t, os.MkdirAll(root+dir, 0o755))
+			must.Succeed(t, os.MkdirAll(root+dir, 0o755))
 		}
 		writeFile(t, root+"/apt.conf", fmt.Sprintf("Dir %q;\nDir::State::status %q;\nAPT::Sandbox::User \"root\";\n", root, root+"/status"))
 		h.run(h.Device, "env", "APT_CONFIG="+root+"/apt.conf", "apt-get", "update")
 		h.run(h.Device, "env", "APT_CONFIG="+root+"/apt.conf", "apt-get", "install", "--download-only", "-y", "game-data")
 		got, err := os.ReadFile(root + "/var/cache/apt/archives/game-data_1.0_all.deb")
-		check(t, err)
-		equal(t, "the package's hash", sha256.Sum256(got), sha256.Sum256(deb))
+		must.Succeed(t, err)
+		must.Equal(t, "the package's hash", sha256.Sum256(got), sha256.Sum256(deb))
 	}
 	h.once(int64(len(deb)))
 }

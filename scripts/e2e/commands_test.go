@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func TestFetchThenListPinAndRemove(t *testing.T) {
@@ -24,22 +25,22 @@ func TestFetchThenListPinAndRemove(t *testing.T) {
 		w.Header().Set("Content-Type", "text/plain")
 		lab.File{Size: 10}.ServeHTTP(w, r)
 	})
-	contains(t, h.rbhorst("fetch", site+"/latest", site+"/notes.txt"), "cached "+video+" (3.0 MiB)", "notes.txt (10 B)")
+	must.Contain(t, h.rbhorst("fetch", site+"/latest", site+"/notes.txt"), "cached "+video+" (3.0 MiB)", "notes.txt (10 B)")
 	h.get(video).is(f).hit()
 	h.get(site + "/notes.txt").hit()
-	contains(t, h.rbhorst("fetch", "--json", video), `"complete": true`)
+	must.Contain(t, h.rbhorst("fetch", "--json", video), `"complete": true`)
 	h.once(f.Size)
 
 	h.rbhorst("cache", "pin", site+"/latest")
 	h.restart()
-	contains(t, h.rbhorst("cache", "ls"), "3.0 MiB    100%", video+"  (pinned)")
-	contains(t, h.rbhorst("cache", "pin", "--undo", "HTTP://Video.Test:80/v.mp4"), "unpinned "+video)
-	contains(t, h.refuses("cache", "rm", site+"/notes*", site+"/absent"), "removed "+site+"/notes.txt", "/absent is not in the cache")
-	equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video, Stored: f.Size, Complete: true}}))
+	must.Contain(t, h.rbhorst("cache", "ls"), "3.0 MiB    100%", video+"  (pinned)")
+	must.Contain(t, h.rbhorst("cache", "pin", "--undo", "HTTP://Video.Test:80/v.mp4"), "unpinned "+video)
+	must.Contain(t, h.refuses("cache", "rm", site+"/notes*", site+"/absent"), "removed "+site+"/notes.txt", "/absent is not in the cache")
+	must.Equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video, Stored: f.Size, Complete: true}}))
 
 	h.rbhorst("cache", "rm", "video.test/v.mp4")
 	data, meta := h.cacheFiles()
-	equal(t, "files left", len(data)+len(meta), 0)
+	must.Equal(t, "files left", len(data)+len(meta), 0)
 	h.get(video).is(f).missed()
 }
 
@@ -58,9 +59,9 @@ func TestFetchSaysWhyItCannot(t *testing.T) {
 		"video.test/v.mp4": "must start with http://", site + "/absent": "404 Not Found", site + "/loop": "redirects more than",
 		site + "/private": "marks the file private", site + "/live.m3u8": "live stream", "http://other.test:81/": "refused",
 	} {
-		contains(t, h.refuses("fetch", url), "cannot cache "+url, reason)
+		must.Contain(t, h.refuses("fetch", url), "cannot cache "+url, reason)
 	}
-	equal(t, "titles", len(h.titles()), 0)
+	must.Equal(t, "titles", len(h.titles()), 0)
 }
 
 func TestFetchOutlivesItsSignedURL(t *testing.T) {
@@ -83,7 +84,7 @@ func TestFetchOutlivesItsSignedURL(t *testing.T) {
 		f.ServeHTTP(w, r)
 	})
 	h.rbhorst("fetch", site+"/episode")
-	equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video + "?sig=1", Stored: f.Size, Complete: true}}))
+	must.Equal(t, "titles", fmt.Sprint(h.titles()), fmt.Sprint([]title{{URL: video + "?sig=1", Stored: f.Size, Complete: true}}))
 	h.get(video + "?sig=1").is(f).hit()
 }
 
@@ -91,8 +92,8 @@ func TestFetchDrawsProgressOnATerminalOnly(t *testing.T) {
 	h := newHome(t)
 	h.serve("/v.mp4", 4*mib)
 	command := fmt.Sprintf("%s fetch --config %s %s", h.agent.Command[0], h.agent.ConfigFile(), video)
-	contains(t, h.run(h.Router, "script", "-qec", command, "/dev/null"), "\r\x1b[K[", "%  ", "of 4.0 MiB", "\r\x1b[Kcached")
-	equal(t, "the output in a pipe", h.run(h.Router, "sh", "-c", command+"?2 2>&1"), "cached "+video+"?2 (4.0 MiB)\n")
+	must.Contain(t, h.run(h.Router, "script", "-qec", command, "/dev/null"), "\r\x1b[K[", "%  ", "of 4.0 MiB", "\r\x1b[Kcached")
+	must.Equal(t, "the output in a pipe", h.run(h.Router, "sh", "-c", command+"?2 2>&1"), "cached "+video+"?2 (4.0 MiB)\n")
 }
 
 func TestStatusSaysWhatWasSavedAcrossRestarts(t *testing.T) {
@@ -106,9 +107,9 @@ func TestStatusSaysWhatWasSavedAcrossRestarts(t *testing.T) {
 	h.serve("/unwatched.mp4", mib)
 	h.rbhorst("fetch", site+"/unwatched.mp4")
 	h.restart()
-	equal(t, "traffic", fmt.Sprintf("%+v", h.status().Traffic),
+	must.Equal(t, "traffic", fmt.Sprintf("%+v", h.status().Traffic),
 		fmt.Sprintf("{Saved:%d FromCache:%d FromOrigin:%d Passed:%d Fetched:%d FromNeighbours:0 Uploaded:0}", 3*mib, 4*mib, 2*mib, 2*mib, mib))
-	contains(t, h.rbhorst("status"), "3.0 MiB, 38% of the 8.0 MiB delivered")
+	must.Contain(t, h.rbhorst("status"), "3.0 MiB, 38% of the 8.0 MiB delivered")
 }
 
 func TestReload(t *testing.T) {
@@ -117,35 +118,35 @@ func TestReload(t *testing.T) {
 	underWay := h.open(video)
 
 	h.reload(lab.Intercepting + "config cache 'cache'\n\toption sise '1G'\n")
-	contains(t, h.agent.Log(), "rbhorst.conf:9", "did you mean 'size'?")
-	contains(t, h.rbhorst("status"), "the old one still runs")
+	must.Contain(t, h.agent.Log(), "rbhorst.conf:9", "did you mean 'size'?")
+	must.Contain(t, h.rbhorst("status"), "the old one still runs")
 	h.proxied(h.Router, "127.0.0.1").get(video).is(f)
 
 	taken, err := h.Router.Listen(":3200")
-	check(t, err)
+	must.Succeed(t, err)
 	defer taken.Close()
 	h.reload("config proxy\n\tlist listen '3201'\n\tlist listen '3200'\n")
-	contains(t, h.rbhorst("status"), "127.0.0.1:3200 is in use", "br-lan (IPv4, IPv6)", "Proxy         127.0.0.1:3128\n")
+	must.Contain(t, h.rbhorst("status"), "127.0.0.1:3200 is in use", "br-lan (IPv4, IPv6)", "Proxy         127.0.0.1:3128\n")
 
 	h.reload(lab.Intercepting + proxying + "\tlist allow '" + lab.DeviceAddr + "'\n")
 	h.proxied(h.Device, lab.RouterAddr).get(video).is(f).hit()
-	equal(t, "problems", len(h.status().Problems), 0)
-	contains(t, h.rbhorst("doctor"), "listening on :3128")
-	check(t, h.agent.Configure(lab.Intercepting))
-	contains(t, h.rbhorst("doctor"), "an earlier version of its configuration")
+	must.Equal(t, "problems", len(h.status().Problems), 0)
+	must.Contain(t, h.rbhorst("doctor"), "listening on :3128")
+	must.Succeed(t, h.agent.Configure(lab.Intercepting))
+	must.Contain(t, h.rbhorst("doctor"), "an earlier version of its configuration")
 	expectBytes(t, underWay, f, 0, f.Size)
 }
 
 func TestASecondAgentLeavesTheFirstAlone(t *testing.T) {
 	h := newHome(t, proxying)
-	contains(t, h.refuses("run"), "another rbhorst is running")
+	must.Contain(t, h.refuses("run"), "another rbhorst is running")
 	second := h.newAgent(h.Router, raceBuild())
-	check(t, second.Configure(lab.Intercepting))
-	contains(t, fmt.Sprint(second.Start()), ":3129 is in use")
+	must.Succeed(t, second.Configure(lab.Intercepting))
+	must.Contain(t, fmt.Sprint(second.Start()), ":3129 is in use")
 	h.awaitRoute(lab.VideoAddr, "intercepted")
 
-	check(t, h.agent.Stop())
-	contains(t, h.refuses("status"), "not running", "rbhorst run")
+	must.Succeed(t, h.agent.Stop())
+	must.Contain(t, h.refuses("status"), "not running", "rbhorst run")
 }
 
 func TestRunsWithNoFileAndNoPrivileges(t *testing.T) {
@@ -164,24 +165,24 @@ func TestRunsWithNoFileAndNoPrivileges(t *testing.T) {
 
 	run := command("run")
 	out, err := run.StdoutPipe()
-	check(t, err)
-	check(t, h.Router.Start(run))
+	must.Succeed(t, err)
+	must.Succeed(t, h.Router.Start(run))
 	lines, line := bufio.NewScanner(out), ""
 	for !strings.Contains(line, "curl") && lines.Scan() {
 		line = lines.Text()
 	}
 	try := strings.Fields(line)
 	try[len(try)-1] = video
-	contains(t, h.run(h.Router, try[0], try[1:]...), "; stored")
-	contains(t, h.run(h.Router, try[0], try[1:]...), "; hit")
+	must.Contain(t, h.run(h.Router, try[0], try[1:]...), "; stored")
+	must.Contain(t, h.run(h.Router, try[0], try[1:]...), "; hit")
 	h.once(f.Size)
 	report, err := command("status").Output()
-	check(t, err)
-	contains(t, string(report), userHome+"/.cache/rbhorst")
-	check(t, run.Process.Signal(syscall.SIGINT))
-	check(t, run.Wait())
+	must.Succeed(t, err)
+	must.Contain(t, string(report), userHome+"/.cache/rbhorst")
+	must.Succeed(t, run.Process.Signal(syscall.SIGINT))
+	must.Succeed(t, run.Wait())
 
-	check(t, h.agent.Configure(lab.Intercepting))
+	must.Succeed(t, h.agent.Configure(lab.Intercepting))
 	refusal, _ := command("run", "--config", h.agent.ConfigFile()).CombinedOutput()
-	contains(t, string(refusal), "interception needs root")
+	must.Contain(t, string(refusal), "interception needs root")
 }

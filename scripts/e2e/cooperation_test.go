@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // neighbours returns homes on one link that have all met, each with a configuration of its own.
@@ -24,7 +25,7 @@ func (r *region) neighbours(configs ...string) (homes []*neighbour) {
 		homes = append(homes, r.settle(fmt.Sprint("home", i), isp, lab.Access{Shared: true}, nil, peers+config))
 	}
 	for _, n := range homes {
-		eventually(r.t, n.name+" meets all", func() bool { return n.status().Overlay.Online == len(homes)-1 })
+		must.Eventually(r.t, n.name+" meets all", func() bool { return n.status().Overlay.Online == len(homes)-1 })
 	}
 	return homes
 }
@@ -101,11 +102,11 @@ func TestACellOfFiveFetchesEachSharedTitleOnce(t *testing.T) {
 	const titles, copies = 3 * each, 10 * each
 	sent, checks := r.origin.Sent(), provider.spotChecks.Load()
 	t.Logf("for %d copies of %d titles of %d bytes, the homes have sent %d and the origin %d, with %d spot checks", copies, titles, size, shared, sent, checks)
-	atLeast(t, "bytes from other homes", shared, (copies-titles)*size)
-	atMost(t, "bytes from the origin, but for spot checks", sent-checks*mib, titles*size*105/100)
+	must.AtLeast(t, "bytes from other homes", shared, (copies-titles)*size)
+	must.AtMost(t, "bytes from the origin, but for spot checks", sent-checks*mib, titles*size*105/100)
 	// A home checks the first block that each other has signed, whoever passes it on, and then
 	// at most one in 16.
-	atMost(t, "spot checks", checks, int64(len(homes)*(len(homes)-1)+1))
+	must.AtMost(t, "spot checks", checks, int64(len(homes)*(len(homes)-1)+1))
 
 	for i, n := range homes {
 		for _, feed := range subscriptions[i] {
@@ -114,7 +115,7 @@ func TestACellOfFiveFetchesEachSharedTitleOnce(t *testing.T) {
 			}
 		}
 	}
-	equal(t, "requests to the origin as they play", provider.byDevices.Load(), 0)
+	must.Equal(t, "requests to the origin as they play", provider.byDevices.Load(), 0)
 
 	// With the others gone, each has its own plan.
 	for _, n := range homes[1:] {
@@ -138,10 +139,10 @@ func TestAProvidersTitlesAreSpreadOverItsSubscribers(t *testing.T) {
 		}
 	}
 	for url := range files {
-		equal(t, "the copies of "+url, copies[url], 2)
+		must.Equal(t, "the copies of "+url, copies[url], 2)
 	}
-	contains(t, homes[0].rbhorst("plan"), "PUSHED BY PROVIDERS")
-	contains(t, homes[0].rbhorst("peers"), "among the nearest")
+	must.Contain(t, homes[0].rbhorst("plan"), "PUSHED BY PROVIDERS")
+	must.Contain(t, homes[0].rbhorst("peers"), "among the nearest")
 }
 
 func TestParentsAreAskedInOrderAndSkippedWhileDown(t *testing.T) {
@@ -154,15 +155,15 @@ func TestParentsAreAskedInOrderAndSkippedWhileDown(t *testing.T) {
 	if errors.Is(err, lab.ErrNoServer) {
 		lacks(t, err.Error())
 	}
-	check(t, err)
+	must.Succeed(t, err)
 	defer squid.Stop()
 	upstream, err := lab.NewNode()
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(upstream.Close)
-	check(t, errors.Join(lab.Wire(h.Internet, "isp", upstream, "eth0"), h.Internet.IP("addr add 192.0.2.1/24 dev isp\nlink set isp up"),
+	must.Succeed(t, errors.Join(lab.Wire(h.Internet, "isp", upstream, "eth0"), h.Internet.IP("addr add 192.0.2.1/24 dev isp\nlink set isp up"),
 		upstream.IP("addr add 192.0.2.2/24 dev eth0\nlink set eth0 up\nroute add default via 192.0.2.1")))
 	bigger := h.newAgent(upstream, raceBuild())
-	check(t, errors.Join(bigger.Configure("config proxy\n\toption listen '"+biggerAt+"'\n\tlist allow '"+lab.RouterWAN+"'\n"), bigger.Start()))
+	must.Succeed(t, errors.Join(bigger.Configure("config proxy\n\toption listen '"+biggerAt+"'\n\tlist allow '"+lab.RouterWAN+"'\n"), bigger.Start()))
 	via := func(path string, headers ...string) string {
 		f, seen := lab.File{Size: 2 * mib, Seed: 1}, make(chan string, 8)
 		h.origin.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
@@ -170,29 +171,29 @@ func TestParentsAreAskedInOrderAndSkippedWhileDown(t *testing.T) {
 			f.ServeHTTP(w, r)
 		})
 		h.get(site+path, headers...).is(f)
-		return await(t, "a request", seen)
+		return must.Receive(t, "a request", seen)
 	}
 
-	contains(t, via("/a.mp4"), "squid")
+	must.Contain(t, via("/a.mp4"), "squid")
 	h.rbhorst("cache", "rm", "--all")
 	before := h.origin.Sent()
 	h.get(site+"/a.mp4", byteRange(mib, 2*mib)).isPart(lab.File{Size: 2 * mib, Seed: 1}, mib, 2*mib)
 	h.rbhorst("fetch", site+"/a.mp4")
-	equal(t, "bytes from the origin for what Squid holds", h.origin.Sent(), before)
+	must.Equal(t, "bytes from the origin for what Squid holds", h.origin.Sent(), before)
 	h.get(site + "/a.mp4").is(lab.File{Size: 2 * mib, Seed: 1}).hit()
-	equal(t, "who hears of a request with a cookie", via("/b.mp4", "Cookie: a=b"), "")
-	equal(t, "who hears of a page", via("/page"), "")
+	must.Equal(t, "who hears of a request with a cookie", via("/b.mp4", "Cookie: a=b"), "")
+	must.Equal(t, "who hears of a page", via("/page"), "")
 	h.get(site + "/missing.mp4").has(http.StatusNotFound)
-	equal(t, "the problems", len(h.status().Problems), 0)
+	must.Equal(t, "the problems", len(h.status().Problems), 0)
 
 	for path, fault := range map[string]func(){"/refused.mp4": func() {}, "/frozen.mp4": func() { squid.Signal(syscall.SIGSTOP) }} {
 		fault()
-		equal(t, "Squid passes on "+path, strings.Contains(via(path), "squid"), false)
-		contains(t, h.rbhorst("status"), squidAt+" is skipped")
+		must.Equal(t, "Squid passes on "+path, strings.Contains(via(path), "squid"), false)
+		must.Contain(t, h.rbhorst("status"), squidAt+" is skipped")
 		next := via("/next" + path)
-		equal(t, "the second parent alone passes on the next: "+next, strings.Contains(next, "rbhorst") && !strings.Contains(next, "squid"), true)
+		must.Equal(t, "the second parent alone passes on the next: "+next, strings.Contains(next, "rbhorst") && !strings.Contains(next, "squid"), true)
 		squid.Signal(syscall.SIGCONT)
 		h.reload(lab.Intercepting + parents)
 	}
-	contains(t, via("/c.mp4"), "squid")
+	must.Contain(t, via("/c.mp4"), "squid")
 }

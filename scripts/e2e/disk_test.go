@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func cacheOptions(options ...string) string {
@@ -21,15 +22,15 @@ func cacheOptions(options ...string) string {
 
 func (h *home) mountMemory(dir, size string) {
 	h.t.Helper()
-	check(h.t, os.MkdirAll(dir, 0o755))
-	check(h.t, unix.Mount("tmpfs", dir, "tmpfs", 0, "size="+size))
+	must.Succeed(h.t, os.MkdirAll(dir, 0o755))
+	must.Succeed(h.t, unix.Mount("tmpfs", dir, "tmpfs", 0, "size="+size))
 	h.t.Cleanup(func() { unix.Unmount(dir, unix.MNT_DETACH) })
 }
 
 // describeTree lists a folder's files with their sizes and times.
 func describeTree(t *testing.T, dir string) (text string) {
 	t.Helper()
-	check(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+	must.Succeed(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
 		}
@@ -46,12 +47,12 @@ func describeTree(t *testing.T, dir string) (text string) {
 func flip(t *testing.T, path string, offset int64) {
 	t.Helper()
 	info, err := os.Stat(path)
-	check(t, err)
+	must.Succeed(t, err)
 	content, err := os.ReadFile(path)
-	check(t, err)
+	must.Succeed(t, err)
 	content[offset] ^= 1
-	check(t, os.WriteFile(path, content, 0))
-	check(t, os.Chtimes(path, time.Time{}, info.ModTime()))
+	must.Succeed(t, os.WriteFile(path, content, 0))
+	must.Succeed(t, os.Chtimes(path, time.Time{}, info.ModTime()))
 }
 
 func TestKilledInMidDownload(t *testing.T) {
@@ -66,7 +67,7 @@ func TestKilledInMidDownload(t *testing.T) {
 	h.agent.Kill()
 	expectBrokenOff(t, body, unfinished, 9*mib+777)
 	resume()
-	check(t, h.agent.Start())
+	must.Succeed(t, h.agent.Start())
 	h.get(site + "/done.mp4").is(finished).hit()
 	h.get(video, byteRange(0, 9*mib)).isPart(unfinished, 0, 9*mib).hit()
 	h.get(video).is(unfinished)
@@ -98,7 +99,7 @@ func TestDamageBehindItsBack(t *testing.T) {
 			h.get(video).is(f)
 			for _, stopped := range []bool{false, true} {
 				if stopped {
-					check(t, h.agent.Stop())
+					must.Succeed(t, h.agent.Stop())
 				}
 				data, meta := h.cacheFiles()
 				damage(h.agent.CacheDir(), data, meta)
@@ -106,7 +107,7 @@ func TestDamageBehindItsBack(t *testing.T) {
 					h.restart()
 				}
 				h.get(video, byteRange(9*mib, 10*mib)).isPart(f, 9*mib, 10*mib)
-				eventually(t, "a hit", func() bool {
+				must.Eventually(t, "a hit", func() bool {
 					before := h.origin.Requests()
 					h.get(video).is(f)
 					data, _ := h.cacheFiles()
@@ -122,10 +123,10 @@ func TestRotIsFound(t *testing.T) {
 	f := h.serve("/v.mp4", 4*mib)
 	h.get(video).is(f)
 	data, _ := h.cacheFiles()
-	contains(t, h.rbhorst("cache", "verify"), "verified 4.0 MiB in 1 file")
+	must.Contain(t, h.rbhorst("cache", "verify"), "verified 4.0 MiB in 1 file")
 
 	flip(t, data[0], mib+1)
-	contains(t, h.refuses("cache", "verify"), "damaged "+video+" (1.0 MiB dropped)")
+	must.Contain(t, h.refuses("cache", "verify"), "damaged "+video+" (1.0 MiB dropped)")
 	h.get(video).is(f)
 
 	h.agent.Kill()
@@ -135,7 +136,7 @@ func TestRotIsFound(t *testing.T) {
 
 	flip(t, data[0], 3*mib+1)
 	h.reload(lab.Intercepting + cacheOptions("scrub_period 1s"))
-	eventually(t, "the scrub finds it", func() bool { return h.status().Cache.Damaged == 2*mib })
+	must.Eventually(t, "the scrub finds it", func() bool { return h.status().Cache.Damaged == 2*mib })
 	h.get(video).is(f)
 	h.once(7 * mib)
 }
@@ -155,16 +156,16 @@ func TestEvictsTheLeastRecentlyUsedButNothingPinned(t *testing.T) {
 		kept = append(kept, strings.TrimPrefix(title.URL, video+"?"))
 	}
 	slices.Sort(kept)
-	equal(t, "kept", strings.Join(kept, " "), "favourite newer newest pinned")
+	must.Equal(t, "kept", strings.Join(kept, " "), "favourite newer newest pinned")
 	h.get(video + "?newest").is(f).hit()
 
 	huge := h.serve("/huge.mp4", 30*mib)
 	h.get(site + "/huge.mp4").is(huge)
-	equal(t, "files after one that cannot fit", len(h.titles()), 4)
-	contains(t, h.refuses("fetch", site+"/huge.mp4"), "larger than the cache")
+	must.Equal(t, "files after one that cannot fit", len(h.titles()), 4)
+	must.Contain(t, h.refuses("fetch", site+"/huge.mp4"), "larger than the cache")
 
 	h.reload(lab.Intercepting + cacheOptions("size 5M"))
-	eventually(t, "eviction down to the new size", func() bool { return h.status().Cache.Bytes <= 5*mib })
+	must.Eventually(t, "eviction down to the new size", func() bool { return h.status().Cache.Bytes <= 5*mib })
 	h.get(video + "?pinned").is(f).hit()
 }
 
@@ -175,7 +176,7 @@ func TestDiskSmallerThanSizeAndFilledByOthers(t *testing.T) {
 	h.start(lab.Intercepting + cacheOptions("dir disk/cache", "size 100G", "min_free 4M"))
 	free := func() int64 {
 		var s unix.Statfs_t
-		check(t, unix.Statfs(disk, &s))
+		must.Succeed(t, unix.Statfs(disk, &s))
 		return int64(s.Bavail) * s.Bsize
 	}
 	fill := func(name string) { os.WriteFile(filepath.Join(disk, name), make([]byte, free()), 0o644) }
@@ -186,7 +187,7 @@ func TestDiskSmallerThanSizeAndFilledByOthers(t *testing.T) {
 	}
 	h.get(video + "?9").is(f).hit()
 	fill("photos")
-	eventually(t, "free space again", func() bool { return free() >= 4*mib })
+	must.Eventually(t, "free space again", func() bool { return free() >= 4*mib })
 
 	// Now with nothing left to evict, in the middle of two views of one fill.
 	h.rbhorst("cache", "rm", "--all")
@@ -199,10 +200,10 @@ func TestDiskSmallerThanSizeAndFilledByOthers(t *testing.T) {
 	expectBytes(t, first, f, mib, f.Size)
 	expectBytes(t, second, f, 0, f.Size)
 	h.get(video).is(f)
-	eventually(t, "word of it", func() bool { return strings.Contains(h.rbhorst("status"), "almost no room") })
+	must.Eventually(t, "word of it", func() bool { return strings.Contains(h.rbhorst("status"), "almost no room") })
 
-	check(t, os.Remove(filepath.Join(disk, "backup")))
-	eventually(t, "hits again", func() bool { return strings.Contains(h.get(video).is(f).cacheStatus(), "hit") })
+	must.Succeed(t, os.Remove(filepath.Join(disk, "backup")))
+	must.Eventually(t, "hits again", func() bool { return strings.Contains(h.get(video).is(f).cacheStatus(), "hit") })
 }
 
 func TestDiskMissingAtStartAndPulledLater(t *testing.T) {
@@ -211,11 +212,11 @@ func TestDiskMissingAtStartAndPulledLater(t *testing.T) {
 			h := buildHome(t, lab.Line{}, raceBuild())
 			stick, point := filepath.Join(h.agent.Dir, "stick"), filepath.Join(h.agent.Dir, "usb")
 			h.mountMemory(stick, "256m")
-			check(t, os.Mkdir(point, 0o755))
-			plug := func() { check(t, unix.Mount(stick, point, "", unix.MS_BIND, "")) }
+			must.Succeed(t, os.Mkdir(point, 0o755))
+			plug := func() { must.Succeed(t, unix.Mount(stick, point, "", unix.MS_BIND, "")) }
 			t.Cleanup(func() { unix.Unmount(point, unix.MNT_DETACH) })
 			online := func(want bool) {
-				eventually(t, fmt.Sprint("online=", want), func() bool { return h.status().Cache.Online == want })
+				must.Eventually(t, fmt.Sprint("online=", want), func() bool { return h.status().Cache.Online == want })
 			}
 			f := h.serve("/v.mp4", 24*mib)
 
@@ -224,21 +225,21 @@ func TestDiskMissingAtStartAndPulledLater(t *testing.T) {
 			}
 			h.start(lab.Intercepting + cacheOptions("dir usb/rbhorst", fmt.Sprint("require_mount ", required)))
 			if required {
-				contains(t, h.get(video).is(f).cacheStatus(), "fwd=bypass")
-				contains(t, h.refuses("doctor"), "no disk is mounted")
-				equal(t, "beneath the mount point", describeTree(t, point), "")
+				must.Contain(t, h.get(video).is(f).cacheStatus(), "fwd=bypass")
+				must.Contain(t, h.refuses("doctor"), "no disk is mounted")
+				must.Equal(t, "beneath the mount point", describeTree(t, point), "")
 				plug()
 			}
 			online(true)
 			h.get(video).is(f)
 			reading, filling := h.open(video), h.open(video+"?cold")
 
-			check(t, unix.Unmount(point, unix.MNT_DETACH))
+			must.Succeed(t, unix.Unmount(point, unix.MNT_DETACH))
 			online(false)
 			expectBytes(t, reading, f, 0, f.Size)
 			expectBytes(t, filling, f, 0, f.Size)
 			h.get(video).is(f).missed()
-			equal(t, "beneath the mount point", describeTree(t, point), "")
+			must.Equal(t, "beneath the mount point", describeTree(t, point), "")
 
 			plug()
 			online(true)
@@ -251,14 +252,14 @@ func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	h := newHome(t)
 	f := h.serve("/v.mp4", mib)
 	h.get(video).is(f)
-	check(t, h.agent.Stop())
+	must.Succeed(t, h.agent.Stop())
 	writeFile(t, h.agent.CacheDir()+"/rbhorst-format", "rbhorst cache format 2\n")
 	before := describeTree(t, h.agent.CacheDir())
 
 	h.restart()
 	h.get(video).is(f).missed()
-	contains(t, h.refuses("doctor"), "format 2", "upgrade rbhorst")
-	contains(t, h.refuses("cache", "rm", "--all"), "format 2")
-	check(t, h.agent.Stop())
-	equal(t, "the cache folder", describeTree(t, h.agent.CacheDir()), before)
+	must.Contain(t, h.refuses("doctor"), "format 2", "upgrade rbhorst")
+	must.Contain(t, h.refuses("cache", "rm", "--all"), "format 2")
+	must.Succeed(t, h.agent.Stop())
+	must.Equal(t, "the cache folder", describeTree(t, h.agent.CacheDir()), before)
 }

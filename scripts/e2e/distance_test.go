@@ -8,19 +8,20 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // threeISPs returns an ISP, one that it peers with, and one that it reaches by
 // transit, and the option for a database of them, which the origin serves.
 func (r *region) threeISPs() (own, adjacent, distant *lab.ISP, database string) {
 	own, adjacent, distant = r.newISP(), r.newISP(), r.newISP()
-	check(r.t, own.Peer(adjacent))
+	must.Succeed(r.t, own.Peer(adjacent))
 	return own, adjacent, distant, r.publishDatabase()
 }
 
 func (r *region) publishDatabase() (option string) {
 	path := filepath.Join(r.t.TempDir(), "asn.mmdb")
-	check(r.t, r.WriteDatabase(path))
+	must.Succeed(r.t, r.WriteDatabase(path))
 	r.origin.HandleFunc("/asn/", func(w http.ResponseWriter, _ *http.Request) {
 		content, _ := os.ReadFile(path)
 		packer := gzip.NewWriter(w)
@@ -32,7 +33,7 @@ func (r *region) publishDatabase() (option string) {
 
 func (n *neighbour) awaitDistance(other *neighbour, want string) {
 	n.t.Helper()
-	eventually(n.t, other.name+" is at the distance "+want, func() bool { return n.peer(other).Distance == want })
+	must.Eventually(n.t, other.name+" is at the distance "+want, func() bool { return n.peer(other).Distance == want })
 }
 
 func TestNeighboursAreUsedByTheirDistance(t *testing.T) {
@@ -65,16 +66,16 @@ func TestNeighboursAreUsedByTheirDistance(t *testing.T) {
 				viewer.get(site + path).is(film)
 			}
 			play("/1.mp4", 24*mib, far, oneHop, same)
-			atLeast(t, "bytes from the same AS", same.uploaded(), 18*mib)
+			must.AtLeast(t, "bytes from the same AS", same.uploaded(), 18*mib)
 			before := oneHop.uploaded()
 			play("/2.mp4", 8*mib, far, oneHop)
-			atLeast(t, "bytes from the adjacent AS", oneHop.uploaded()-before, 6*mib)
+			must.AtLeast(t, "bytes from the adjacent AS", oneHop.uploaded()-before, 6*mib)
 			play("/3.mp4", mib, far)
-			equal(t, "bytes through transit", far.uploaded(), 0)
+			must.Equal(t, "bytes through transit", far.uploaded(), 0)
 
 			viewer.reload(r.member("viewer", database, "list prefer_as 'AS64502 64503'", "list peer "+far.Addr.String(), "list peer "+far.Addr6.String()))
 			viewer.awaitDistance(oneHop, "preferred AS")
-			equal(t, "a preferred and named router behind transit", viewer.peer(far).Distance, "far")
+			must.Equal(t, "a preferred and named router behind transit", viewer.peer(far).Distance, "far")
 		})
 	}
 }
@@ -90,7 +91,7 @@ func TestSilentHopsDoNotBringARouterNear(t *testing.T) {
 	near, far := r.settle("near", own, lab.Access{}, viewer), r.settle("far", distant, lab.Access{}, viewer)
 	viewer.awaitDistance(near, "same AS")
 	viewer.awaitDistance(far, "unknown")
-	equal(t, "it is used", viewer.peer(far).Used, false)
+	must.Equal(t, "it is used", viewer.peer(far).Used, false)
 }
 
 func TestWithoutADatabaseOnlyNamedRoutersAreUsed(t *testing.T) {
@@ -103,5 +104,5 @@ func TestWithoutADatabaseOnlyNamedRoutersAreUsed(t *testing.T) {
 	a.rbhorst("fetch", video)
 	b.awaitHolders(video, a)
 	b.get(video).is(film)
-	atLeast(t, "a's uploads", a.uploaded(), 2*mib)
+	must.AtLeast(t, "a's uploads", a.uploaded(), 2*mib)
 }

@@ -13,12 +13,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func (h *home) formatImage(name string, mkfs ...string) string {
 	image := filepath.Join(h.agent.Dir, name)
 	writeFile(h.t, image, "")
-	check(h.t, os.Truncate(image, 300*mib))
+	must.Succeed(h.t, os.Truncate(image, 300*mib))
 	h.run(h.Router, mkfs[0], append(mkfs[1:], image)...)
 	return image
 }
@@ -28,10 +29,10 @@ func (h *home) mountExt4() (fd int) {
 	needRoot(h.t)
 	needDevices(h.t, "/dev/loop-control")
 	point := filepath.Join(h.agent.Dir, "usb")
-	check(h.t, os.Mkdir(point, 0o755))
+	must.Succeed(h.t, os.Mkdir(point, 0o755))
 	h.run(h.Router, "mount", "-o", "loop", h.formatImage("image", "mkfs.ext4", "-q"), point)
 	fd, err := unix.Open(point, unix.O_RDONLY|unix.O_CLOEXEC, 0)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	h.t.Cleanup(func() { unix.Close(fd); unix.Unmount(point, unix.MNT_DETACH) })
 	return fd
 }
@@ -42,7 +43,7 @@ func TestPowerCuts(t *testing.T) {
 	kinds := []string{"ext4", "exfat", "vfat"}
 	vm := h.newVM(h.formatImage("a", "mkfs.ext4", "-q"), h.formatImage("b", "mkfs.exfat"), h.formatImage("c", "mkfs.fat", "-F32", "-s8"))
 	boot := func() {
-		check(t, vm.Boot())
+		must.Succeed(t, vm.Boot())
 		// Eager writeback leaves the disks half-written at any moment.
 		vm.shell("cd /proc/sys/vm; echo 20 >dirty_writeback_centisecs; echo 20 >dirty_expire_centisecs")
 		for i, kind := range kinds {
@@ -112,12 +113,12 @@ func TestADiskThatDiesFailsNoViewer(t *testing.T) {
 	}
 
 	const shutdown, noLogFlush = 0x8004587d, 2 // EXT4_IOC_SHUTDOWN
-	check(t, unix.IoctlSetPointerInt(disk, shutdown, noLogFlush))
+	must.Succeed(t, unix.IoctlSetPointerInt(disk, shutdown, noLogFlush))
 	for _, body := range viewers {
 		expectBytes(t, body, f, 0, f.Size)
 	}
 	h.get(video).is(f)
-	eventually(t, "word of it", func() bool { return len(h.status().Problems) == 1 })
+	must.Eventually(t, "word of it", func() bool { return len(h.status().Problems) == 1 })
 }
 
 func TestADiskThatHangsHoldsUpNoViewer(t *testing.T) {
@@ -128,14 +129,14 @@ func TestADiskThatHangsHoldsUpNoViewer(t *testing.T) {
 	begun := h.open(video)
 
 	const freeze, thaw = 0xc0045877, 0xc0045878 // FIFREEZE, FITHAW
-	check(t, unix.IoctlSetInt(disk, freeze, 0))
+	must.Succeed(t, unix.IoctlSetInt(disk, freeze, 0))
 	defer unix.IoctlSetInt(disk, thaw, 0)
 	expectBytes(t, begun, f, 0, f.Size)
 	h.get(video + "?cold").is(f)
-	contains(t, h.rbhorst("status"), "not answering")
+	must.Contain(t, h.rbhorst("status"), "not answering")
 
-	check(t, unix.IoctlSetInt(disk, thaw, 0))
-	eventually(t, "hits again", func() bool { return strings.Contains(h.get(video).is(f).cacheStatus(), "hit") })
+	must.Succeed(t, unix.IoctlSetInt(disk, thaw, 0))
+	must.Eventually(t, "hits again", func() bool { return strings.Contains(h.get(video).is(f).cacheStatus(), "hit") })
 }
 
 // JFFS2, which holds state_dir on many routers, refuses such mappings.
@@ -145,7 +146,7 @@ func TestNoFileIsMappedSharedAndWritable(t *testing.T) {
 	h.get(video).is(f)
 	h.rbhorst("cache", "pin", video)
 	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", h.agent.PID()))
-	check(t, err)
-	contains(t, string(maps), "rbhorst")
-	equal(t, "mapping", regexp.MustCompile(`.* .w.s .*`).FindString(string(maps)), "")
+	must.Succeed(t, err)
+	must.Contain(t, string(maps), "rbhorst")
+	must.Equal(t, "mapping", regexp.MustCompile(`.* .w.s .*`).FindString(string(maps)), "")
 }

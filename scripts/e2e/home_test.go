@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const (
@@ -43,7 +44,7 @@ func buildHome(t *testing.T, line lab.Line, build lab.Build) *home {
 	t.Parallel()
 	needTools(t, "ip")
 	built, err := lab.NewHome(line)
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(built.Close)
 	h := &home{Home: built, client: newClient(t, built.Device.Transport())}
 	h.origin = h.newOrigin(lab.VideoAddr+":80", lab.CDNAddr+":80", "["+lab.VideoAddr6+"]:80")
@@ -54,7 +55,7 @@ func buildHome(t *testing.T, line lab.Line, build lab.Build) *home {
 
 func (h *home) newOrigin(addresses ...string) *lab.Origin {
 	origin, err := lab.NewOrigin(h.Internet, addresses...)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	h.t.Cleanup(origin.Close)
 	return origin
 }
@@ -74,14 +75,14 @@ func (h *home) newAgent(node *lab.Node, build lab.Build) *lab.Agent {
 
 func (h *home) start(config string) {
 	h.t.Helper()
-	check(h.t, h.agent.Configure(config))
-	check(h.t, h.agent.Start())
+	must.Succeed(h.t, h.agent.Configure(config))
+	must.Succeed(h.t, h.agent.Start())
 }
 
 func (h *home) restart() {
 	h.t.Helper()
-	check(h.t, h.agent.Stop())
-	check(h.t, h.agent.Start())
+	must.Succeed(h.t, h.agent.Stop())
+	must.Succeed(h.t, h.agent.Start())
 	h.transport.CloseIdleConnections()
 }
 
@@ -89,9 +90,9 @@ func (h *home) restart() {
 func (h *home) reload(config string) {
 	h.t.Helper()
 	before := strings.Count(h.agent.Log(), "reloaded")
-	check(h.t, h.agent.Configure(config))
-	check(h.t, h.agent.Signal(syscall.SIGHUP))
-	eventually(h.t, "a reload", func() bool { return strings.Count(h.agent.Log(), "reloaded") > before })
+	must.Succeed(h.t, h.agent.Configure(config))
+	must.Succeed(h.t, h.agent.Signal(syscall.SIGHUP))
+	must.Eventually(h.t, "a reload", func() bool { return strings.Count(h.agent.Log(), "reloaded") > before })
 }
 
 func (h *home) serve(path string, size int64) lab.File {
@@ -114,7 +115,7 @@ func (h *home) once(size int64) {
 func (h *home) rbhorst(args ...string) string {
 	h.t.Helper()
 	out, err := h.agent.Run(h.t.Context(), args...)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	return out
 }
 
@@ -131,10 +132,10 @@ func (h *home) refuses(args ...string) string {
 func (h *home) run(node *lab.Node, name string, args ...string) string {
 	h.t.Helper()
 	needTools(h.t, name)
-	ctx, cancel := context.WithTimeout(h.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(h.t.Context(), must.Patience)
 	defer cancel()
 	out, err := node.Run(ctx, name, args...)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	return out
 }
 
@@ -168,7 +169,7 @@ type status struct {
 
 func (h *home) status() (s status) {
 	h.t.Helper()
-	check(h.t, json.Unmarshal([]byte(h.rbhorst("status", "--json")), &s))
+	must.Succeed(h.t, json.Unmarshal([]byte(h.rbhorst("status", "--json")), &s))
 	return s
 }
 
@@ -180,7 +181,7 @@ type title struct {
 
 func (h *home) titles() (titles []title) {
 	h.t.Helper()
-	check(h.t, json.Unmarshal([]byte(h.rbhorst("cache", "ls", "--json")), &titles))
+	must.Succeed(h.t, json.Unmarshal([]byte(h.rbhorst("cache", "ls", "--json")), &titles))
 	return titles
 }
 
@@ -215,7 +216,7 @@ func (h *home) route(addr string) string {
 
 func (h *home) awaitRoute(addr, want string) {
 	h.t.Helper()
-	eventually(h.t, "connections to "+addr+" are "+want, func() bool { return h.route(addr) == want })
+	must.Eventually(h.t, "connections to "+addr+" are "+want, func() bool { return h.route(addr) == want })
 }
 
 // dialing returns a client on the device whose DNS gives addr for every name.
@@ -237,22 +238,22 @@ func (h *home) proxied(node *lab.Node, host string) client {
 func (h *home) connect(node *lab.Node, address string) *net.TCPConn {
 	h.t.Helper()
 	conn, err := node.Dial(h.t.Context(), "tcp", address)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	h.t.Cleanup(func() { conn.Close() })
-	conn.SetDeadline(time.Now().Add(patience))
+	conn.SetDeadline(time.Now().Add(must.Patience))
 	return conn.(*net.TCPConn)
 }
 
 // rawServer gives each connection to an address on the internet to handle.
 func (h *home) rawServer(address string, handle func(*net.TCPConn)) {
 	l, err := h.Internet.Listen(address)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	h.t.Cleanup(func() { l.Close() })
 	go func() {
 		for conn, err := l.Accept(); err == nil; conn, err = l.Accept() {
 			go func() {
 				defer conn.Close()
-				conn.SetDeadline(time.Now().Add(patience))
+				conn.SetDeadline(time.Now().Add(must.Patience))
 				handle(conn.(*net.TCPConn))
 			}()
 		}

@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const (
@@ -58,7 +59,7 @@ func (h secureHome) trusting(http2 bool, files ...string) client {
 func (h secureHome) issuer(host string) string {
 	conn := tls.Client(h.connect(h.Device, lab.VideoAddr+":443"), &tls.Config{ServerName: host, InsecureSkipVerify: true})
 	defer conn.Close()
-	check(h.t, conn.Handshake())
+	must.Succeed(h.t, conn.Handshake())
 	fmt.Fprintf(conn, "GET /whoami HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n\r\n", host)
 	io.ReadAll(conn)
 	return strings.Fields(conn.ConnectionState().PeerCertificates[0].Issuer.CommonName)[0]
@@ -77,8 +78,8 @@ func TestAnEnrolledDeviceGetsHitsOverHTTPS(t *testing.T) {
 	h.trusting(true, h.ours).get(secureVideo, byteRange(mib, mib+5)).isPart(f, mib, mib+5).hit()
 	for _, way := range [][]string{{"HTTP/1.1 200", "--http1.1", "-4"}, {"HTTP/2 200", "--http2", "-6"}, {"HTTP/2 200", "-x", lab.RouterAddr + ":3128"}} {
 		head, err := h.curl(append(way[1:], "--cacert", h.ours, secureVideo)...)
-		check(t, err)
-		contains(t, head, way[0], "rbhorst; hit")
+		must.Succeed(t, err)
+		must.Contain(t, head, way[0], "rbhorst; hit")
 	}
 	h.get(video).is(f).missed() // the scheme is part of the key
 }
@@ -99,38 +100,38 @@ func TestWhatIsNotCachedGoesThroughHTTPSUnchanged(t *testing.T) {
 	for _, http2 := range []bool{false, true} {
 		r := h.trusting(http2, h.ours).do(t.Context(), http.MethodPost, "https://video.test/echo", strings.NewReader("hello"), "Cookie: c=d")
 		r.says("POST c=d hello ")
-		equal(t, "the cookie", r.header.Get("Set-Cookie"), "a=b")
+		must.Equal(t, "the cookie", r.header.Get("Set-Cookie"), "a=b")
 	}
 	socket := h.trusting(false, h.ours).open("https://video.test/socket", "Connection: Upgrade", "Upgrade: websocket").(io.ReadWriter)
 	io.WriteString(socket, "ping")
 	echo, _ := io.ReadAll(socket)
-	equal(t, "the echo", string(echo), "ping")
+	must.Equal(t, "the echo", string(echo), "ping")
 }
 
 func TestOtherHostsAndDevicesSeeTheOriginsOwnCertificate(t *testing.T) {
 	h := newSecureHome(t, enrolling)
-	equal(t, "doctor warns of our own rules", strings.Contains(h.rbhorst("doctor"), "forwarding rules"), false)
-	equal(t, "a listed host's issuer", h.issuer("video.test"), "rbhorst")
-	equal(t, "an unlisted host's issuer", h.issuer("other.test"), "the")
+	must.Equal(t, "doctor warns of our own rules", strings.Contains(h.rbhorst("doctor"), "forwarding rules"), false)
+	must.Equal(t, "a listed host's issuer", h.issuer("video.test"), "rbhorst")
+	must.Equal(t, "an unlisted host's issuer", h.issuer("other.test"), "the")
 
-	contains(t, h.rbhorst("https", "add", "https://Other.test/page"), "video.test, other.test")
-	equal(t, "the issuer, before the certificate covers it", h.issuer("other.test"), "the")
-	contains(t, h.refuses("doctor"), "does not cover other.test", "rbhorst https renew")
-	contains(t, h.rbhorst("https", "renew"), "only for video.test, other.test", page+"/#certificate")
-	equal(t, "the issuer, once it does", h.issuer("other.test"), "rbhorst")
+	must.Contain(t, h.rbhorst("https", "add", "https://Other.test/page"), "video.test, other.test")
+	must.Equal(t, "the issuer, before the certificate covers it", h.issuer("other.test"), "the")
+	must.Contain(t, h.refuses("doctor"), "does not cover other.test", "rbhorst https renew")
+	must.Contain(t, h.rbhorst("https", "renew"), "only for video.test, other.test", page+"/#certificate")
+	must.Equal(t, "the issuer, once it does", h.issuer("other.test"), "rbhorst")
 
 	h.rbhorst("https", "enrol", "192.168.1.99")
 	h.rbhorst("https", "rm", strings.ReplaceAll(lab.DeviceMAC, ":", "-"))
-	equal(t, "an unenrolled device's issuer", h.issuer("video.test"), "the")
-	contains(t, string(h.trusting(true, h.roots()).get("https://api.vimeo.com/whoami").body), lab.DeviceAddr+":") // not even relayed
-	contains(t, h.refuses("https", "add", "com"), "with its domain")
+	must.Equal(t, "an unenrolled device's issuer", h.issuer("video.test"), "the")
+	must.Contain(t, string(h.trusting(true, h.roots()).get("https://api.vimeo.com/whoami").body), lab.DeviceAddr+":") // not even relayed
+	must.Contain(t, h.refuses("https", "add", "com"), "with its domain")
 }
 
 func TestAStolenKeyVouchesForNoOtherHost(t *testing.T) {
 	h := newSecureHome(t, "config https\n\tlist host 'video.test'\n")
 	file := filepath.Join(h.agent.Dir, "state", "https.pem")
 	stolen, err := tls.LoadX509KeyPair(file, file)
-	check(t, err)
+	must.Succeed(t, err)
 	for host, trusted := range map[string]bool{"video.test": true, "other.test": false, lab.VideoAddr: false} {
 		template := &x509.Certificate{Subject: pkix.Name{CommonName: "forged"}, DNSNames: []string{host}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour)}
 		if ip := net.ParseIP(host); ip != nil {
@@ -138,12 +139,12 @@ func TestAStolenKeyVouchesForNoOtherHost(t *testing.T) {
 		}
 		key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 		forged, err := x509.CreateCertificate(rand.Reader, template, stolen.Leaf, key.Public(), stolen.PrivateKey)
-		check(t, err)
+		must.Succeed(t, err)
 		h.shown.Store(&tls.Certificate{Certificate: [][]byte{forged, stolen.Certificate[0]}, PrivateKey: key})
 		if _, err := h.curl("--cacert", h.ours, "https://"+host+"/whoami"); trusted {
-			check(t, err)
+			must.Succeed(t, err)
 		} else {
-			contains(t, fmt.Sprint(err), "subtree violation")
+			must.Contain(t, fmt.Sprint(err), "subtree violation")
 		}
 	}
 }
@@ -156,27 +157,27 @@ func TestABadCertificateAtTheOriginIsShownAsItIs(t *testing.T) {
 	impostors := filepath.Join(t.TempDir(), "impostors.pem")
 	h.shown.Store(new(selfSigned(t, impostors, time.Hour, "video.test")))
 	_, err := h.curl("--cacert", h.ours, secureVideo)
-	contains(t, fmt.Sprint(err), "self-signed certificate")
-	equal(t, "the issuer", h.issuer("video.test"), "the")
+	must.Contain(t, fmt.Sprint(err), "self-signed certificate")
+	must.Equal(t, "the issuer", h.issuer("video.test"), "the")
 	other := h.serve("/w.mp4", 2*mib)
-	equal(t, "the cache's part", h.trusting(true, impostors).get("https://video.test/w.mp4").is(other).cacheStatus(), "")
-	contains(t, h.refuses("fetch", "https://video.test/w.mp4"), "certificate")
+	must.Equal(t, "the cache's part", h.trusting(true, impostors).get("https://video.test/w.mp4").is(other).cacheStatus(), "")
+	must.Contain(t, h.refuses("fetch", "https://video.test/w.mp4"), "certificate")
 }
 
 func TestAClientThatRefusesOurCertificateIsPassedThroughNextTime(t *testing.T) {
 	h := newSecureHome(t, enrolling)
 	_, err := h.curl("--cacert", h.roots(), "https://video.test/whoami")
-	contains(t, fmt.Sprint(err), "certificate")
-	eventually(t, "the refusal shows", func() bool { return strings.Contains(h.rbhorst("https"), "Passed through") })
+	must.Contain(t, fmt.Sprint(err), "certificate")
+	must.Eventually(t, "the refusal shows", func() bool { return strings.Contains(h.rbhorst("https"), "Passed through") })
 	_, err = h.curl("--cacert", h.roots(), "https://video.test/whoami")
-	check(t, err)
+	must.Succeed(t, err)
 }
 
 func TestQUICIsRefusedOnlyWhereHTTPSIsCached(t *testing.T) {
 	h := newSecureHome(t, enrolling)
 	var echo net.PacketConn
 	listen := func(addr string) {
-		check(t, h.Internet.Do(func() (err error) { echo, err = net.ListenPacket("udp", addr); return err }))
+		must.Succeed(t, h.Internet.Do(func() (err error) { echo, err = net.ListenPacket("udp", addr); return err }))
 		conn := echo
 		t.Cleanup(func() { conn.Close() })
 		go func() {
@@ -187,7 +188,7 @@ func TestQUICIsRefusedOnlyWhereHTTPSIsCached(t *testing.T) {
 	}
 	fate := func(addr string) string {
 		conn, err := h.Device.Dial(t.Context(), "udp", addr)
-		check(t, err)
+		must.Succeed(t, err)
 		defer conn.Close()
 		conn.SetDeadline(time.Now().Add(time.Second))
 		conn.Write([]byte{1})
@@ -201,8 +202,8 @@ func TestQUICIsRefusedOnlyWhereHTTPSIsCached(t *testing.T) {
 	listed, listed6, unlisted := lab.VideoAddr+":443", "["+lab.VideoAddr6+"]:443", lab.StrangerAddr+":443"
 	for addr, want := range map[string]string{listed: "refused", listed6: "refused", unlisted: "answered"} {
 		listen(addr)
-		eventually(t, addr+" is "+want, func() bool { return fate(addr) == want })
+		must.Eventually(t, addr+" is "+want, func() bool { return fate(addr) == want })
 	}
 	h.rbhorst("https", "rm", lab.DeviceMAC)
-	eventually(t, "an unenrolled device is answered", func() bool { return fate(listed) == "answered" })
+	must.Eventually(t, "an unenrolled device is answered", func() bool { return fate(listed) == "answered" })
 }

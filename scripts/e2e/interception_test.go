@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // ruleset is the router's, without what changes by itself.
@@ -26,20 +27,20 @@ func TestFailsOpen(t *testing.T) {
 		h.awaitRoute(lab.VideoAddr6, want)
 	}
 	both("intercepted")
-	equal(t, "leases of 3 s", strings.Count(h.ruleset(), `"br-lan" timeout 3s`), 2)
+	must.Equal(t, "leases of 3 s", strings.Count(h.ruleset(), `"br-lan" timeout 3s`), 2)
 
-	check(t, h.agent.Signal(syscall.SIGSTOP))
+	must.Succeed(t, h.agent.Signal(syscall.SIGSTOP))
 	both("direct")
-	check(t, h.agent.Signal(syscall.SIGCONT))
+	must.Succeed(t, h.agent.Signal(syscall.SIGCONT))
 	both("intercepted")
 
 	h.agent.Kill()
 	both("direct")
-	check(t, h.agent.Start())
+	must.Succeed(t, h.agent.Start())
 	both("intercepted")
 
-	check(t, h.agent.Stop())
-	equal(t, "the ruleset after a stop", h.ruleset(), "")
+	must.Succeed(t, h.agent.Stop())
+	must.Equal(t, "the ruleset after a stop", h.ruleset(), "")
 	both("direct")
 }
 
@@ -63,7 +64,7 @@ func TestRulesComeBackOnceAfterAFlush(t *testing.T) {
 		"flush ruleset", "flush table inet rbhorst", "flush chain inet rbhorst redirect_web", "flush set inet rbhorst lease4",
 	} {
 		h.run(h.Router, "nft", damage)
-		eventually(t, "the repair after "+damage, func() bool { return h.ruleset() == want })
+		must.Eventually(t, "the repair after "+damage, func() bool { return h.ruleset() == want })
 		h.awaitRoute(lab.VideoAddr, "intercepted")
 	}
 }
@@ -73,24 +74,24 @@ func TestOtherTablesAreLeftAlone(t *testing.T) {
 	h.run(h.Router, "nft", "add table inet fw4 { chain forward { type filter hook forward priority 0; tcp dport 25 reject; }; }")
 	before := h.ruleset()
 	h.start(lab.Intercepting)
-	contains(t, h.rbhorst("doctor"), "forwarding rules refuse some traffic (chain fw4 forward)")
-	check(t, h.agent.Stop())
-	equal(t, "the ruleset", h.ruleset(), before)
+	must.Contain(t, h.rbhorst("doctor"), "forwarding rules refuse some traffic (chain fw4 forward)")
+	must.Succeed(t, h.agent.Stop())
+	must.Equal(t, "the ruleset", h.ruleset(), before)
 }
 
 func TestOnlyTheInternetIsIntercepted(t *testing.T) {
 	h := newHome(t)
 	// A second network in the home, with private and with public addresses.
 	printer, err := lab.NewNode()
-	check(t, err)
+	must.Succeed(t, err)
 	defer printer.Close()
-	check(t, lab.Wire(h.Router, "office", printer, "eth0"))
-	check(t, h.Router.IP("link set office up\naddr add 10.1.0.1/24 dev office\naddr add 2a00:1:2:3::1/64 dev office"))
-	check(t, printer.IP("link set eth0 up\naddr add 10.1.0.2/24 dev eth0\naddr add 2a00:1:2:3::2/64 dev eth0\n"+
+	must.Succeed(t, lab.Wire(h.Router, "office", printer, "eth0"))
+	must.Succeed(t, h.Router.IP("link set office up\naddr add 10.1.0.1/24 dev office\naddr add 2a00:1:2:3::1/64 dev office"))
+	must.Succeed(t, printer.IP("link set eth0 up\naddr add 10.1.0.2/24 dev eth0\naddr add 2a00:1:2:3::2/64 dev eth0\n"+
 		"route add default via 10.1.0.1\nroute add default via 2a00:1:2:3::1"))
 	for _, node := range []*lab.Node{printer, h.Router} {
 		page, err := lab.NewOrigin(node, ":80")
-		check(t, err)
+		must.Succeed(t, err)
 		defer page.Close()
 		page.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { io.WriteString(w, r.RemoteAddr) })
 	}
@@ -100,7 +101,7 @@ func TestOnlyTheInternetIsIntercepted(t *testing.T) {
 	h.awaitRoute(lab.VideoAddr, "intercepted")
 
 	unlisted := newClient(t, printer.Transport()).get(site + "/whoami")
-	contains(t, string(unlisted.body), "10.1.0.2:")
+	must.Contain(t, string(unlisted.body), "10.1.0.2:")
 }
 
 func TestExemptions(t *testing.T) {
@@ -118,25 +119,25 @@ func TestExemptions(t *testing.T) {
 		h.awaitRoute(lab.CDNAddr, c.cdn)
 		h.awaitRoute(lab.VideoAddr6, c.video6)
 	}
-	equal(t, "the ruleset", h.ruleset(), "")
+	must.Equal(t, "the ruleset", h.ruleset(), "")
 }
 
 func TestDevicesAreFollowedAsTheyComeAndGo(t *testing.T) {
 	h := newHome(t, "\tlist device 'late'")
-	contains(t, h.rbhorst("status"), "late: there is no such device")
+	must.Contain(t, h.rbhorst("status"), "late: there is no such device")
 	for range 2 {
 		laptop, err := lab.NewNode()
-		check(t, err)
+		must.Succeed(t, err)
 		defer laptop.Close()
-		check(t, lab.Wire(h.Router, "late", laptop, "eth0"))
-		check(t, h.Router.IP("link set late up\naddr add 192.168.2.1/24 dev late"))
-		check(t, laptop.IP("link set eth0 up\naddr add 192.168.2.2/24 dev eth0\nroute add default via 192.168.2.1"))
+		must.Succeed(t, lab.Wire(h.Router, "late", laptop, "eth0"))
+		must.Succeed(t, h.Router.IP("link set late up\naddr add 192.168.2.1/24 dev late"))
+		must.Succeed(t, laptop.IP("link set eth0 up\naddr add 192.168.2.2/24 dev eth0\nroute add default via 192.168.2.1"))
 		c := newClient(t, laptop.Transport())
-		eventually(t, "interception on the new device", func() bool {
+		must.Eventually(t, "interception on the new device", func() bool {
 			return strings.HasPrefix(string(c.get(site+"/whoami", "Connection: close").body), lab.RouterWAN)
 		})
-		check(t, h.Router.IP("link del late"))
-		eventually(t, "word that it has gone", func() bool { return len(h.status().Problems) == 1 })
+		must.Succeed(t, h.Router.IP("link del late"))
+		must.Eventually(t, "word that it has gone", func() bool { return len(h.status().Problems) == 1 })
 	}
 }
 
@@ -144,7 +145,7 @@ func TestGivesWayToAFirewallThatRefusesItsPort(t *testing.T) {
 	h := newHome(t)
 	h.run(h.Router, "nft", "add table inet fw4 { chain input { type filter hook input priority 0; tcp dport 3129 reject; }; }")
 	h.awaitRoute(lab.VideoAddr, "direct")
-	contains(t, h.refuses("doctor"), "allow TCP input to port 3129")
+	must.Contain(t, h.refuses("doctor"), "allow TCP input to port 3129")
 
 	h.run(h.Router, "nft", "delete table inet fw4")
 	h.reload(lab.Intercepting)
@@ -156,12 +157,12 @@ func TestDoctorWarnsOfRoutingThatInterceptionGoesPast(t *testing.T) {
 	if report := h.rbhorst("doctor"); strings.Contains(report, "routing") || strings.Contains(report, "firewall") {
 		t.Fatalf("warnings in a plain home:\n%s", report)
 	}
-	check(t, h.Router.IP(`
+	must.Succeed(t, h.Router.IP(`
 		rule add from 192.168.1.10 table 100
 		link add lte up type veth peer name modem
 		link set modem up
 		addr add 192.0.2.2/24 dev lte
 		route add default via 192.0.2.1 metric 20`))
 	h.run(h.Router, "nft", "add table inet own { chain in { type filter hook input priority 0; policy drop; }; }")
-	contains(t, h.rbhorst("doctor"), "table 100", "several uplinks (wan, lte)", "chain own in drops")
+	must.Contain(t, h.rbhorst("doctor"), "table 100", "several uplinks (wan, lte)", "chain own in drops")
 }

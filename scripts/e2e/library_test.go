@@ -19,6 +19,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const (
@@ -30,7 +31,7 @@ const (
 
 func (h *home) setPassword(password string) string {
 	out, err := h.agent.RunWith(h.t.Context(), password, "password")
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	return out
 }
 
@@ -42,7 +43,7 @@ type item struct{ ID, Title, Path, Thumbnail, URL string }
 
 func (h *home) library(route string, headers ...string) (items []item) {
 	h.t.Helper()
-	check(h.t, json.Unmarshal(h.get(page+"/api/v1/"+route, headers...).has(http.StatusOK).body, &items))
+	must.Succeed(h.t, json.Unmarshal(h.get(page+"/api/v1/"+route, headers...).has(http.StatusOK).body, &items))
 	return items
 }
 
@@ -59,29 +60,29 @@ func TestFFmpegPlaysThePlaylistWithTheOriginDown(t *testing.T) {
 		"sealed/master.m3u8": slices.Concat(hls, []string{"-hls_key_info_file", filepath.Join(dir, "keyinfo")}),
 		"ranges/master.m3u8": slices.Concat(hls, []string{"-hls_segment_type", "fmp4", "-hls_flags", "single_file", "-map", "0", "-map", "1", "-var_stream_map", "v:0,agroup:a a:0,agroup:a"}),
 	} {
-		check(t, os.Mkdir(filepath.Join(dir, path.Dir(name)), 0o755))
-		check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, strings.Replace(name, "master", "film%v", 1)), 3, format...))
+		must.Succeed(t, os.Mkdir(filepath.Join(dir, path.Dir(name)), 0o755))
+		must.Succeed(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, strings.Replace(name, "master", "film%v", 1)), 3, format...))
 		digest, err := lab.Play(t.Context(), h.Internet, site+"/"+name, "-protocol_whitelist", "http,tcp,crypto")
-		check(t, err)
+		must.Succeed(t, err)
 		frames[path.Dir(name)] = digest
 		feed.Publish(path.Dir(name), site+"/"+name, 0)
 	}
-	check(t, lab.Backdate(dir))
+	must.Succeed(t, lab.Backdate(dir))
 	h.reload(lab.Intercepting + showing + subscribing + "\toption newest 5\n")
 	h.rbhorst("prefetch", "--now")
 	h.origin.Close()
-	check(t, h.Router.IP("link set wan down"))
+	must.Succeed(t, h.Router.IP("link set wan down"))
 	h.restart()
 
 	lines := strings.Split(strings.TrimSpace(string(h.get(page+"/library/playlist.m3u").has(http.StatusOK).body)), "\n")
-	equal(t, "the playlist's lines", len(lines), 1+2*len(frames))
+	must.Equal(t, "the playlist's lines", len(lines), 1+2*len(frames))
 	for entry := range slices.Chunk(lines[1:], 2) {
 		_, name, _ := strings.Cut(entry[0], ",")
 		got, err := lab.Play(t.Context(), h.Device, entry[1])
-		check(t, err)
-		equal(t, "the frames of "+name, got, frames[name])
+		must.Succeed(t, err)
+		must.Equal(t, "the frames of "+name, got, frames[name])
 	}
-	eventually(t, "each play is a view", func() bool { return strings.Count(h.rbhorst("history"), site) == len(frames) })
+	must.Eventually(t, "each play is a view", func() bool { return strings.Count(h.rbhorst("history"), site) == len(frames) })
 }
 
 func TestAPodcastAppGetsEachSourceFromTheRouter(t *testing.T) {
@@ -111,24 +112,24 @@ func TestAPodcastAppGetsEachSourceFromTheRouter(t *testing.T) {
 		} `xml:"channel>item"`
 	}
 	text := h.get(page + "/library/podcast.xml?feed=show").has(http.StatusOK).body
-	check(t, xml.Unmarshal(text, &podcast))
-	equal(t, "the podcast", fmt.Sprint(podcast.Title, len(podcast.Items), podcast.Items[0].Title), `Show1Two #EXTINF:1, & "lines" ]]>`)
+	must.Succeed(t, xml.Unmarshal(text, &podcast))
+	must.Equal(t, "the podcast", fmt.Sprint(podcast.Title, len(podcast.Items), podcast.Items[0].Title), `Show1Two #EXTINF:1, & "lines" ]]>`)
 	h.get(podcast.Items[0].Enclosure.URL + "?glance").is(episode)
-	equal(t, "the views after a glance", h.rbhorst("history", "--json"), "[]\n")
-	equal(t, "the bytes that it counts for", h.status().Traffic.FromCache, 0)
+	must.Equal(t, "the views after a glance", h.rbhorst("history", "--json"), "[]\n")
+	must.Equal(t, "the bytes that it counts for", h.status().Traffic.FromCache, 0)
 	h.get(page + "/library/podcast.xml?feed=shoe").has(http.StatusNotFound)
 	h.get(podcast.Items[0].Enclosure.URL, byteRange(5, 9)).isPart(episode, 5, 9)
 	h.get(podcast.Items[0].Image.URL).says(picture.String())
 
 	playlist := string(h.get(page + "/library/playlist.m3u").body)
-	equal(t, "the playlist's lines", strings.Count(playlist, "\n"), 5)
-	equal(t, "the token shows", strings.Contains(string(text)+playlist+string(h.get(page+"/api/v1/library").body), "paid-token"), false)
+	must.Equal(t, "the playlist's lines", strings.Count(playlist, "\n"), 5)
+	must.Equal(t, "the token shows", strings.Contains(string(text)+playlist+string(h.get(page+"/api/v1/library").body), "paid-token"), false)
 
 	h.setPassword(password)
 	h.reload(lab.Intercepting + showing + "\toption library 0\n")
-	contains(t, string(h.get(page+"/library/playlist.m3u", basic(password)).body), "\nhttp://any:correct%20horse@"+lab.RouterAddr)
+	must.Contain(t, string(h.get(page+"/library/playlist.m3u", basic(password)).body), "\nhttp://any:correct%20horse@"+lab.RouterAddr)
 	h.reload(lab.Intercepting + showing + "config cache 'cache'\n\toption dir '/proc/none'\n")
-	eventually(t, "the disk is missed", func() bool { return h.get(page+"/healthz").status == http.StatusServiceUnavailable })
+	must.Eventually(t, "the disk is missed", func() bool { return h.get(page+"/healthz").status == http.StatusServiceUnavailable })
 	h.get(podcast.Items[0].Enclosure.URL).has(http.StatusServiceUnavailable)
 }
 
@@ -138,9 +139,9 @@ func TestWhatWasMerelyPlayedIsTheOwnersSecret(t *testing.T) {
 	f := h.serve("/embarrassing.mp4", 2*mib)
 	h.get(site + "/embarrassing.mp4").is(f)
 	for _, path := range []string{"/api/v1/library", "/library/playlist.m3u", "/library/podcast.xml", "/metrics", "/healthz", "/api/v1/session", "/api/v1/https"} {
-		equal(t, "the title shows in "+path, strings.Contains(string(h.get(page+path).has(http.StatusOK).body), "embarrassing"), false)
+		must.Equal(t, "the title shows in "+path, strings.Contains(string(h.get(page+path).has(http.StatusOK).body), "embarrassing"), false)
 	}
-	contains(t, string(h.get(page+"/metrics").body), "# TYPE rbhorst_delivered_bytes_total counter\n", `rbhorst_delivered_bytes_total{source="origin"} 2097152`)
+	must.Contain(t, string(h.get(page+"/metrics").body), "# TYPE rbhorst_delivered_bytes_total counter\n", `rbhorst_delivered_bytes_total{source="origin"} 2097152`)
 	h.get(page + "/api/v1/library/played").has(http.StatusUnauthorized)
 	played := h.library("library/played?search=Embarr", basic(password))[0]
 	h.get(page + played.Path).has(http.StatusNotFound)
@@ -150,7 +151,7 @@ func TestWhatWasMerelyPlayedIsTheOwnersSecret(t *testing.T) {
 	pinned := h.library("library")[0]
 	h.get(page + pinned.Path).is(f)
 	h.do(t.Context(), http.MethodDelete, page+"/api/v1/library/pin?id="+pinned.ID, nil, basic(password)).has(http.StatusOK)
-	equal(t, "the titles once it is unpinned", len(h.library("library")), 0)
+	must.Equal(t, "the titles once it is unpinned", len(h.library("library")), 0)
 	h.get(page + pinned.Path).has(http.StatusNotFound)
 }
 
@@ -165,10 +166,10 @@ func TestAStoredFileNeverRunsAsAPageOfOurs(t *testing.T) {
 		h.agent.Run(t.Context(), "fetch", fmt.Sprintf("%s/%d.mp4", site, i)) // it may as well refuse
 	}
 	items := h.library("library")
-	atLeast(t, "titles", int64(len(items)), 3)
+	must.AtLeast(t, "titles", int64(len(items)), 3)
 	for _, each := range items {
 		r := h.get(page + each.Path).has(http.StatusOK)
-		equal(t, "the head", fmt.Sprint(r.header["Content-Type"], r.header["X-Content-Type-Options"], r.header["Refresh"]), "[application/octet-stream] [nosniff] []")
-		contains(t, r.header.Get("Content-Security-Policy"), "sandbox")
+		must.Equal(t, "the head", fmt.Sprint(r.header["Content-Type"], r.header["X-Content-Type-Options"], r.header["Refresh"]), "[application/octet-stream] [nosniff] []")
+		must.Contain(t, r.header.Get("Content-Security-Policy"), "sandbox")
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func TestAGreedyDeviceDoesNotStarveTheOthers(t *testing.T) {
@@ -23,7 +24,7 @@ func TestAGreedyDeviceDoesNotStarveTheOthers(t *testing.T) {
 			io.WriteString(conn, "GET "+video+" HTTP/1.1\r\nHost: video.test\r\n\r\n")
 		}
 	}
-	eventually(t, "it is refused", func() bool {
+	must.Eventually(t, "it is refused", func() bool {
 		return h.proxied(h.Device, lab.RouterAddr).get(site+"/whoami").status == http.StatusTooManyRequests
 	})
 	h.awaitRoute(lab.VideoAddr, "direct")

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -16,10 +15,6 @@ import (
 const (
 	kib = 1 << 10
 	mib = 1 << 20
-
-	// patience is a deadline that only a fault can miss. It outlasts the minute after which
-	// the agent greets or traces again.
-	patience = 90 * time.Second
 )
 
 var theLab *lab.Lab
@@ -88,50 +83,6 @@ func scaled(n int) int {
 		return n / 10
 	}
 	return n
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// poll slows down as it goes, for most conditions start a process.
-func poll(holds func() bool) bool {
-	deadline := time.Now().Add(patience)
-	for pause := 20 * time.Millisecond; !holds(); pause = min(2*pause, 150*time.Millisecond) {
-		if time.Now().After(deadline) {
-			return false
-		}
-		time.Sleep(pause)
-	}
-	return true
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	if !poll(holds) {
-		t.Fatalf("never happened: %s", what)
-	}
-}
-
-// settles is equal for a value that may lag behind what the test has seen.
-func settles[T comparable](t *testing.T, what string, read func() T, want T) {
-	t.Helper()
-	var got T
-	poll(func() bool { got = read(); return got == want })
-	equal(t, what, got, want)
-}
-
-func await[T any](t *testing.T, what string, c <-chan T) (value T) {
-	t.Helper()
-	select {
-	case value = <-c:
-	case <-time.After(patience):
-		t.Fatalf("never happened: %s", what)
-	}
-	return value
 }
 
 func setKernel(name, value string) error { return os.WriteFile("/proc/sys/"+name, []byte(value), 0) }

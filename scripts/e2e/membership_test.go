@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func TestOneInviteMakesNeighbours(t *testing.T) {
@@ -21,43 +22,43 @@ func TestOneInviteMakesNeighbours(t *testing.T) {
 		n.start(lab.Intercepting + "# my note\nconfig overlay 'overlay'\n\toption name '" + n.name + "'\n")
 	}
 	b.rbhorst("fetch", video)
-	contains(t, b.refuses("peers"), "no neighbourhood", "rbhorst invite")
-	equal(t, "packets sent before joining", sentByB(), 0)
+	must.Contain(t, b.refuses("peers"), "no neighbourhood", "rbhorst invite")
+	must.Equal(t, "packets sent before joining", sentByB(), 0)
 
 	invite := strings.TrimSpace(a.rbhorst("invite"))
-	equal(t, "a second invite", strings.TrimSpace(a.rbhorst("invite")), invite)
-	contains(t, b.refuses("join", invite[:len(invite)-3]), "incomplete")
-	contains(t, b.rbhorst("join", invite), "Joined")
-	contains(t, c.rbhorst("join", "--trust", strings.ToLower(invite[:40]), invite[40:]), "Joined")
+	must.Equal(t, "a second invite", strings.TrimSpace(a.rbhorst("invite")), invite)
+	must.Contain(t, b.refuses("join", invite[:len(invite)-3]), "incomplete")
+	must.Contain(t, b.rbhorst("join", invite), "Joined")
+	must.Contain(t, c.rbhorst("join", "--trust", strings.ToLower(invite[:40]), invite[40:]), "Joined")
 	text, _ := os.ReadFile(c.agent.ConfigFile())
-	contains(t, string(text), "# my note", "list peer '"+a.Addr.String()+":4747'", "list trust 'all'")
+	must.Contain(t, string(text), "# my note", "list peer '"+a.Addr.String()+":4747'", "list trust 'all'")
 	info, _ := os.Stat(c.agent.ConfigFile())
-	equal(t, "the mode of a file with the secret", info.Mode(), 0o600)
+	must.Equal(t, "the mode of a file with the secret", info.Mode(), 0o600)
 
 	// The first router goes, and the others find each other again from memory.
-	eventually(t, "c meets b", func() bool { return c.peer(b).Online })
+	must.Eventually(t, "c meets b", func() bool { return c.peer(b).Online })
 	id := c.status().Overlay.ID
 	for _, n := range homes {
-		check(t, n.agent.Stop())
+		must.Succeed(t, n.agent.Stop())
 	}
-	check(t, b.agent.Start())
-	check(t, c.agent.Start())
+	must.Succeed(t, b.agent.Start())
+	must.Succeed(t, c.agent.Start())
 	c.awaitHolders(video, b)
 	c.get(video).is(film)
-	atLeast(t, "bytes from b", c.status().Traffic.FromNeighbours, film.Size/2)
-	equal(t, "c's ID after a restart", c.status().Overlay.ID, id)
-	contains(t, c.rbhorst("peers"), "same link", "online, ", ", trusted", "last seen")
-	equal(t, "b is trusted", c.peer(b).Trusted, true)
-	contains(t, c.rbhorst("status"), "neighbours", "Neighbours")
-	equal(t, "what bytes over the line save", c.status().Traffic.Saved, 0)
+	must.AtLeast(t, "bytes from b", c.status().Traffic.FromNeighbours, film.Size/2)
+	must.Equal(t, "c's ID after a restart", c.status().Overlay.ID, id)
+	must.Contain(t, c.rbhorst("peers"), "same link", "online, ", ", trusted", "last seen")
+	must.Equal(t, "b is trusted", c.peer(b).Trusted, true)
+	must.Contain(t, c.rbhorst("status"), "neighbours", "Neighbours")
+	must.Equal(t, "what bytes over the line save", c.status().Traffic.Saved, 0)
 
 	b.rbhorst("leave")
 	if _, err := os.Stat(b.agent.Dir + "/state/members.json"); !os.IsNotExist(err) {
 		t.Fatalf("the members are remembered after leaving: %v", err)
 	}
 	before := sentByB()
-	equal(t, "b is online after leaving", c.peer(b).Online, false)
-	equal(t, "packets sent after leaving", sentByB(), before)
+	must.Equal(t, "b is online after leaving", c.peer(b).Online, false)
+	must.Equal(t, "packets sent after leaving", sentByB(), before)
 	b.get(video).is(film).hit()
 	for _, n := range homes {
 		if log := n.agent.Log(); strings.Contains(log, "v.mp4") {
@@ -70,10 +71,10 @@ func TestANewSecretExpels(t *testing.T) {
 	homes := newRegion(t).street("a", "b")
 	a, b := homes[0], homes[1]
 	invite := a.rbhorst("invite", "--new")
-	equal(t, "a answers b", b.peer(a).Online, false)
-	contains(t, b.refuses("join", invite), "another neighbourhood", "rbhorst leave")
+	must.Equal(t, "a answers b", b.peer(a).Online, false)
+	must.Contain(t, b.refuses("join", invite), "another neighbourhood", "rbhorst leave")
 	b.rbhorst("leave")
-	contains(t, b.rbhorst("join", invite), "Joined")
+	must.Contain(t, b.rbhorst("join", invite), "Joined")
 }
 
 func TestAnotherSecretGetsNoReply(t *testing.T) {
@@ -87,9 +88,9 @@ func TestAnotherSecretGetsNoReply(t *testing.T) {
 	sentByStranger := stranger.countSent()
 	stranger.start(r.member("stranger", "option secret "+strings.Repeat("77", 32), "list peer "+a.Addr.String()))
 	stranger.get(video).is(film)
-	equal(t, "holders that the stranger finds", len(stranger.peers("find", video)), 0)
-	atLeast(t, "the stranger's tries", int64(sentByStranger()), 3)
-	equal(t, "a's replies", sentByA(), 0)
+	must.Equal(t, "holders that the stranger finds", len(stranger.peers("find", video)), 0)
+	must.AtLeast(t, "the stranger's tries", int64(sentByStranger()), 3)
+	must.Equal(t, "a's replies", sentByA(), 0)
 }
 
 func TestABanIsMutualAndLasts(t *testing.T) {
@@ -100,13 +101,13 @@ func TestABanIsMutualAndLasts(t *testing.T) {
 	b.awaitHolders(video, a)
 	b.get(video).is(film)
 
-	contains(t, b.refuses("peers", "ban", "nobody"), "no known router")
-	contains(t, b.rbhorst("peers", "ban", "a"), "is banned")
-	eventually(t, "what a signed is dropped", func() bool { return b.titles()[0].Stored < film.Size/2 })
+	must.Contain(t, b.refuses("peers", "ban", "nobody"), "no known router")
+	must.Contain(t, b.rbhorst("peers", "ban", "a"), "is banned")
+	must.Eventually(t, "what a signed is dropped", func() bool { return b.titles()[0].Stored < film.Size/2 })
 	b.restart()
-	contains(t, b.peer(a).Banned, "owner")
-	equal(t, "holders that b finds", len(b.peers("find", video)), 0)
-	equal(t, "b answers a", a.peer(b).Online, false)
+	must.Contain(t, b.peer(a).Banned, "owner")
+	must.Equal(t, "holders that b finds", len(b.peers("find", video)), 0)
+	must.Equal(t, "b answers a", a.peer(b).Online, false)
 
 	b.rbhorst("peers", "ban", "--undo", b.peer(a).ID[:6])
 	b.awaitHolders(video, a)
@@ -119,10 +120,10 @@ func TestATakenPortLeavesTheConfigurationAlone(t *testing.T) {
 	second.agent = second.newAgent(a.Router, raceBuild())
 	second.start("")
 	before, _ := os.ReadFile(second.agent.ConfigFile())
-	contains(t, second.refuses("join", a.rbhorst("invite")), "UDP port 4747 is in use", "option port")
+	must.Contain(t, second.refuses("join", a.rbhorst("invite")), "UDP port 4747 is in use", "option port")
 	after, _ := os.ReadFile(second.agent.ConfigFile())
-	equal(t, "the configuration", string(after), string(before))
-	equal(t, "problems", len(second.status().Problems), 0)
+	must.Equal(t, "the configuration", string(after), string(before))
+	must.Equal(t, "problems", len(second.status().Problems), 0)
 }
 
 func TestWatchedListsHoldOnlyWhatTheOwnerAllows(t *testing.T) {
@@ -140,15 +141,15 @@ func TestWatchedListsHoldOnlyWhatTheOwnerAllows(t *testing.T) {
 	a.get(site+"/glimpsed.mp4", byteRange(0, 64*kib))
 	a.get(site+"/paid.mp4", "Cookie: member=1")
 	a.get("http://other.test/elsewhere.mp4")
-	eventually(t, "the view is listed", func() bool { return strings.Contains(a.rbhorst("peers", "watched"), "/watched.mp4") })
+	must.Eventually(t, "the view is listed", func() bool { return strings.Contains(a.rbhorst("peers", "watched"), "/watched.mp4") })
 	a.restart()
 
-	eventually(t, "b meets a again", func() bool { return b.peer(a).Online })
+	must.Eventually(t, "b meets a again", func() bool { return b.peer(a).Online })
 	list := b.rbhorst("peers", "watched", "a")
-	contains(t, list, site+"/watched.mp4")
-	equal(t, "titles on the list", strings.Count(list, "http://"), 1)
-	equal(t, "a's own view of it", a.rbhorst("peers", "watched"), list)
-	contains(t, quiet.refuses("peers", "watched", "a"), "publish_watched")
-	eventually(t, "b meets the third", func() bool { return b.peer(quiet).Online })
-	contains(t, b.refuses("peers", "watched", "quiet"), "has not chosen to publish")
+	must.Contain(t, list, site+"/watched.mp4")
+	must.Equal(t, "titles on the list", strings.Count(list, "http://"), 1)
+	must.Equal(t, "a's own view of it", a.rbhorst("peers", "watched"), list)
+	must.Contain(t, quiet.refuses("peers", "watched", "a"), "publish_watched")
+	must.Eventually(t, "b meets the third", func() bool { return b.peer(quiet).Online })
+	must.Contain(t, b.refuses("peers", "watched", "quiet"), "has not chosen to publish")
 }

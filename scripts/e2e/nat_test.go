@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const miniupnpd = "../../.tools/miniupnpd"
@@ -36,14 +37,14 @@ func TestRoutersBehindNATsExchangeAVideo(t *testing.T) {
 				holder.rbhorst("fetch", site+path)
 				viewer.awaitHolders(site+path, holder)
 				viewer.get(site + path).is(film)
-				atLeast(t, holder.name+"'s uploads", holder.uploaded(), film.Size/2)
-				equal(t, holder.name+" is reachable", holder.status().Overlay.Reachable, false)
+				must.AtLeast(t, holder.name+"'s uploads", holder.uploaded(), film.Size/2)
+				must.Equal(t, holder.name+" is reachable", holder.status().Overlay.Reachable, false)
 			}
 			if sent := introducer.uploaded(); sent > 256 { // its own empty index counts
 				t.Fatalf("the introducer relayed %d bytes", sent)
 			}
-			equal(t, "the introducer is reachable", introducer.status().Overlay.Reachable, true)
-			contains(t, homes[0].rbhorst("doctor"), "only when a third introduces them")
+			must.Equal(t, "the introducer is reachable", introducer.status().Overlay.Reachable, true)
+			must.Contain(t, homes[0].rbhorst("doctor"), "only when a third introduces them")
 		})
 	}
 }
@@ -55,7 +56,7 @@ func TestTheBoxIsAskedToForwardThePort(t *testing.T) {
 			r := newRegion(t)
 			// miniupnpd does not take the ranges for documentation for public.
 			isp, err := r.NewISPAt(netip.MustParseAddr("100.128.0.0"), lab.Line{})
-			check(t, err)
+			must.Succeed(t, err)
 			a, b := r.build("a", isp, lab.Access{Boxed: true}), r.build("b", isp, lab.Access{Boxed: true})
 			a.runMiniupnpd(switches)
 			for _, n := range []*neighbour{a, b} {
@@ -63,15 +64,15 @@ func TestTheBoxIsAskedToForwardThePort(t *testing.T) {
 			}
 
 			invite := a.rbhorst("invite")
-			equal(t, "the protocol", a.status().Overlay.MappedBy, protocol)
-			contains(t, b.rbhorst("join", invite), "Joined")
+			must.Equal(t, "the protocol", a.status().Overlay.MappedBy, protocol)
+			must.Contain(t, b.rbhorst("join", invite), "Joined")
 			film := r.film("/v.mp4", 4*mib)
 			a.rbhorst("fetch", video)
 			b.awaitHolders(video, a)
 			b.get(video).is(film)
-			atLeast(t, "a's uploads", a.uploaded(), 2*mib)
+			must.AtLeast(t, "a's uploads", a.uploaded(), 2*mib)
 
-			contains(t, a.run(a.Box, "nft", "list table inet filter"), "4747")
+			must.Contain(t, a.run(a.Box, "nft", "list table inet filter"), "4747")
 			a.rbhorst("leave")
 			if rules := a.run(a.Box, "nft", "list chain inet filter prerouting_miniupnpd"); strings.Contains(rules, "4747") {
 				t.Fatalf("the port is still forwarded:\n%s", rules)
@@ -90,9 +91,9 @@ func (n *neighbour) runMiniupnpd(switches string) {
 	dir := n.t.TempDir()
 	writeFile(n.t, dir+"/conf", "ext_ifname=wan\nlistening_ip=lan\nuuid=0a9c3f52-1111-2222-3333-444455556666\nsecure_mode=yes\n"+switches+"\n")
 	daemon := exec.CommandContext(n.t.Context(), miniupnpd, "-d", "-f", dir+"/conf", "-P", filepath.Join(dir, "pid"))
-	check(n.t, n.Box.Start(daemon))
+	must.Succeed(n.t, n.Box.Start(daemon))
 	n.t.Cleanup(func() { daemon.Wait() })
-	eventually(n.t, "miniupnpd listens", func() bool {
+	must.Eventually(n.t, "miniupnpd listens", func() bool {
 		sockets := n.run(n.Box, "ss", "-lun")
 		return strings.Contains(sockets, ":1900") || strings.Contains(sockets, ":5351")
 	})

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // press clicks the topmost button or link that has a text, once nothing covers it. It finds and
@@ -41,9 +42,9 @@ func (h *home) loggedIn() tab {
 func TestTheOwnerAddsAFeedAndPlaysInChromium(t *testing.T) {
 	needTools(t, "ffmpeg")
 	h, dir := newHome(t, showing, lab.Window(daytime)), t.TempDir()
-	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "A_film.mp4"), 4, "-pix_fmt", "yuv420p"))
-	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "episode.m3u8"), 4, "-pix_fmt", "yuv420p", "-hls_time", "1", "-hls_playlist_type", "vod"))
-	check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "Lecture.mpd"), 1))
+	must.Succeed(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "A_film.mp4"), 4, "-pix_fmt", "yuv420p"))
+	must.Succeed(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "episode.m3u8"), 4, "-pix_fmt", "yuv420p", "-hls_time", "1", "-hls_playlist_type", "vod"))
+	must.Succeed(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, "Lecture.mpd"), 1))
 	h.origin.ServeFolder(dir)
 	h.newFeed().Publish(html.EscapeString(hostile), site+"/episode.m3u8", 0)
 	h.rbhorst("fetch", site+"/Lecture.mpd")
@@ -53,7 +54,7 @@ func TestTheOwnerAddsAFeedAndPlaysInChromium(t *testing.T) {
 	b.shows("No feeds yet")
 	b.fill("[name=address]", feedURL+"\r")
 	b.shows("mong the newest in The Night Show")
-	contains(t, h.rbhorst("feed", "ls"), "the_night_show")
+	must.Contain(t, h.rbhorst("feed", "ls"), "the_night_show")
 	b.press("Fetch now")
 	b.shows("Fetched 1 title")
 
@@ -61,15 +62,15 @@ func TestTheOwnerAddsAFeedAndPlaysInChromium(t *testing.T) {
 	b.press("Fetch a URL")
 	b.fill("[name=url]", site+"/A_film.mp4\r")
 	b.shows("A film")
-	eventually(t, "the browser has made two thumbnails", func() bool { return strings.Count(fmt.Sprint(h.library("library")), "thumbnails") == 2 })
-	equal(t, "the views that they took", h.rbhorst("history", "--json"), "[]\n")
+	must.Eventually(t, "the browser has made two thumbnails", func() bool { return strings.Count(fmt.Sprint(h.library("library")), "thumbnails") == 2 })
+	must.Equal(t, "the views that they took", h.rbhorst("history", "--json"), "[]\n")
 	var episode string
 	for _, each := range h.library("library") {
 		if strings.HasSuffix(each.Path, ".m3u8") {
 			episode = each.Title
 		}
 	}
-	contains(t, episode, "onerror")
+	must.Contain(t, episode, "onerror")
 	for _, title := range []string{"A film", episode} {
 		b.press(title)
 		b.until("document.querySelector('video').currentTime > 1")
@@ -98,7 +99,7 @@ func TestTheOwnerAddsAFeedAndPlaysInChromium(t *testing.T) {
 	b.shows("Password")
 	b.press("Library")
 	b.shows("A film")
-	equal(t, "the page's title", b.value("document.title"), "Library · rbhorst")
+	must.Equal(t, "the page's title", b.value("document.title"), "Library · rbhorst")
 	b.checkConsole(http.StatusUnauthorized) // one of the page's polls may have crossed the logout
 }
 
@@ -120,14 +121,14 @@ func TestTheOwnerLetsAGuestInAndRevokesThemInChromium(t *testing.T) {
 	phone.shows("on 3 devices at a time")
 	b.press("Key")
 	b.shows("The key for <b>Bo</b>")
-	equal(t, "the key", b.value("document.querySelector('dialog output').textContent"), phone.value("key.textContent"))
+	must.Equal(t, "the key", b.value("document.querySelector('dialog output').textContent"), phone.value("key.textContent"))
 	b.until("document.querySelector('.qr').naturalWidth > 0")
 	b.press("Close")
 
 	b.press("Revoke")
 	b.press("Revoke")
 	b.shows("revoked")
-	contains(t, h.rbhorst("guest", "ls"), "revoked")
+	must.Contain(t, h.rbhorst("guest", "ls"), "revoked")
 	b.fill("[name=guest]", "Ann\r")
 	b.shows("The key for Ann")
 }
@@ -138,24 +139,24 @@ func TestTheOwnerChangesSettingsAndInvitesInChromium(t *testing.T) {
 	b.press("Settings")
 	b.fill("[name='cache.size']", "lots\r")
 	b.shows(`Size cannot be "lots": write a number`)
-	eventually(t, "Chromium logs the refusal", func() bool { return strings.Contains(fmt.Sprint(b.Errors()), "status of 422") })
+	must.Eventually(t, "Chromium logs the refusal", func() bool { return strings.Contains(fmt.Sprint(b.Errors()), "status of 422") })
 	b.fill("[name='wifi.quota']", "2G\r")
 	b.shows("Saved")
 	written, _ := os.ReadFile(h.agent.ConfigFile())
-	contains(t, string(written), "# a comment", "option quota '2G'")
-	contains(t, h.rbhorst("guest", "ls"), "is off")
+	must.Contain(t, string(written), "# a comment", "option quota '2G'")
+	must.Contain(t, h.rbhorst("guest", "ls"), "is off")
 
 	b.press("Hosts, devices and the certificate")
 	b.fill("[name=host]", "*.video.test\r")
 	b.shows("What installing it means")
 	b.press("Enrol this device")
 	b.shows("this device")
-	eventually(t, "it is enrolled", func() bool { return strings.Contains(h.rbhorst("https"), lab.DeviceMAC) })
+	must.Eventually(t, "it is enrolled", func() bool { return strings.Contains(h.rbhorst("https"), lab.DeviceMAC) })
 
 	b.press("Neighbours")
 	b.press("Start and invite")
 	b.shows("pass it on like a password")
-	equal(t, "the invite", b.value("document.querySelector('dialog output').textContent")+"\n", h.rbhorst("invite"))
+	must.Equal(t, "the invite", b.value("document.querySelector('dialog output').textContent")+"\n", h.rbhorst("invite"))
 	b.press("Close")
 	b.shows("Nobody else yet")
 	b.press("More")
@@ -178,5 +179,5 @@ func TestTheOwnerLogsAFeedInInChromium(t *testing.T) {
 	b.fill("[name=address]", "vimeo.com\r")
 	b.fill("dialog [type=password]", "t0ken\r")
 	b.shows("0 playable")
-	contains(t, h.rbhorst("feed", "ls"), "vimeo")
+	must.Contain(t, h.rbhorst("feed", "ls"), "vimeo")
 }

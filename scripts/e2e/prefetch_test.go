@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const (
@@ -37,7 +38,7 @@ type planned struct {
 func (h *home) planFor(url string, flags ...string) planned {
 	h.t.Helper()
 	var plan struct{ Titles []planned }
-	check(h.t, json.Unmarshal([]byte(h.rbhorst(append([]string{"plan", "--json"}, flags...)...)), &plan))
+	must.Succeed(h.t, json.Unmarshal([]byte(h.rbhorst(append([]string{"plan", "--json"}, flags...)...)), &plan))
 	if i := slices.IndexFunc(plan.Titles, func(p planned) bool { return p.URL == url }); i >= 0 {
 		return plan.Titles[i]
 	}
@@ -46,7 +47,7 @@ func (h *home) planFor(url string, flags ...string) planned {
 
 func (h *home) awaitPrefetched(url string) {
 	h.t.Helper()
-	eventually(h.t, url+" is prefetched", func() bool { return h.planFor(url, "--no-poll").Action == "stored" })
+	must.Eventually(h.t, url+" is prefetched", func() bool { return h.planFor(url, "--no-poll").Action == "stored" })
 }
 
 func TestAnEpisodeIsFetchedInTheNightAndPlaysFromTheCache(t *testing.T) {
@@ -58,10 +59,10 @@ func TestAnEpisodeIsFetchedInTheNightAndPlaysFromTheCache(t *testing.T) {
 	})
 	const enclosure = "http://other.test/count/episode.mp4"
 
-	contains(t, h.rbhorst("feed", "add", feedURL+"?token=hush"), "The Night Show", "the_night_show")
+	must.Contain(t, h.rbhorst("feed", "add", feedURL+"?token=hush"), "The Night Show", "the_night_show")
 	feed.Publish("Episode 1", enclosure, 0)
-	contains(t, h.rbhorst("feed", "check", feedURL), enclosure+"\t")
-	contains(t, h.rbhorst("plan"), "will fetch 1 title, 8.0 MiB", "Episode 1", "among the newest in The Night Show")
+	must.Contain(t, h.rbhorst("feed", "check", feedURL), enclosure+"\t")
+	must.Contain(t, h.rbhorst("plan"), "will fetch 1 title, 8.0 MiB", "Episode 1", "among the newest in The Night Show")
 	h.once(mib)
 
 	night, _ := os.ReadFile(h.agent.ConfigFile())
@@ -71,21 +72,21 @@ func TestAnEpisodeIsFetchedInTheNightAndPlaysFromTheCache(t *testing.T) {
 	h.restart()
 	before := h.origin.Sent()
 	h.get(h.get(enclosure).has(http.StatusFound).header.Get("Location")).is(episode).hit()
-	atLeast(t, "bytes spared", episode.Size-(h.origin.Sent()-before), episode.Size-4*kib)
+	must.AtLeast(t, "bytes spared", episode.Size-(h.origin.Sent()-before), episode.Size-4*kib)
 	h.once(episode.Size)
 
-	eventually(t, "the view is counted", func() bool {
+	must.Eventually(t, "the view is counted", func() bool {
 		return strings.Contains(h.rbhorst("status"), "8.0 MiB of the 8.0 MiB prefetched was watched (100%)")
 	})
-	equal(t, "saved, of bytes that only moved to the night", h.status().Traffic.Saved, 0)
-	contains(t, h.rbhorst("history"), enclosure)
+	must.Equal(t, "saved, of bytes that only moved to the night", h.status().Traffic.Saved, 0)
+	must.Contain(t, h.rbhorst("history"), enclosure)
 	h.rbhorst("history", "erase")
-	equal(t, "the log", h.rbhorst("history", "--json"), "[]\n")
+	must.Equal(t, "the log", h.rbhorst("history", "--json"), "[]\n")
 
 	said := h.agent.Log() + h.rbhorst("feed", "ls") + h.rbhorst("feed", "ls", "--json") + h.rbhorst("plan", "--json") + h.rbhorst("status", "--json")
-	equal(t, "the feed's token shows", strings.Contains(said, "hush"), false)
+	must.Equal(t, "the feed's token shows", strings.Contains(said, "hush"), false)
 	h.rbhorst("feed", "rm", "the_night_show")
-	equal(t, "the feeds", h.rbhorst("feed", "ls", "--json"), "[]\n")
+	must.Equal(t, "the feeds", h.rbhorst("feed", "ls", "--json"), "[]\n")
 }
 
 func TestPrefetchedStreamsPlayWithNothingFromTheOrigin(t *testing.T) {
@@ -104,15 +105,15 @@ func TestPrefetchedStreamsPlayWithNothingFromTheOrigin(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			h := buildHome(t, lab.Line{}, raceBuild())
 			dir, url := t.TempDir(), site+"/"+c.manifest
-			check(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, c.output), 6, c.format...))
+			must.Succeed(t, lab.EncodeVideo(t.Context(), h.Internet, filepath.Join(dir, c.output), 6, c.format...))
 			h.origin.ServeFolder(dir)
 			want, err := lab.Play(t.Context(), h.Internet, url)
-			check(t, err)
+			must.Succeed(t, err)
 			play := func() {
 				got, err := lab.Play(t.Context(), h.Device, url)
-				check(t, err)
-				equal(t, "the frames", got, want)
-				settles(t, "the cache", func() string { return fmt.Sprint(h.titles()) }, fmt.Sprint([]title{{url, folderSize(t, dir), true, false}}))
+				must.Succeed(t, err)
+				must.Equal(t, "the frames", got, want)
+				must.Settle(t, "the cache", func() string { return fmt.Sprint(h.titles()) }, fmt.Sprint([]title{{url, folderSize(t, dir), true, false}}))
 			}
 
 			h.newFeed().Publish("Film", url, 0)
@@ -121,11 +122,11 @@ func TestPrefetchedStreamsPlayWithNothingFromTheOrigin(t *testing.T) {
 			before := h.origin.Sent()
 			play()
 			// A player may ask for a segment past the last, and the feed may be read again.
-			atLeast(t, "bytes spared", 2*kib-(h.origin.Sent()-before), 0)
-			eventually(t, "the view is counted", func() bool { return strings.Contains(h.rbhorst("status"), "(100%)") })
+			must.AtLeast(t, "bytes spared", 2*kib-(h.origin.Sent()-before), 0)
+			must.Eventually(t, "the view is counted", func() bool { return strings.Contains(h.rbhorst("status"), "(100%)") })
 
 			h.rbhorst("cache", "rm", url)
-			settles(t, "files", func() int64 { return h.status().Cache.Objects }, 0)
+			must.Settle(t, "files", func() int64 { return h.status().Cache.Objects }, 0)
 			play()
 		})
 	}
@@ -140,7 +141,7 @@ func TestATitleThatOnlySimilarNeighboursWatchedIsPrefetchedFromThem(t *testing.T
 	b := r.settle("b", isp, lab.Access{Shared: true}, a, publishing)
 	c := r.settle("c", isp, lab.Access{Shared: true}, a, publishing, lab.Window(daytime), "option overlay 1")
 	dir, tip := t.TempDir(), site+"/tip.m3u8"
-	check(t, lab.EncodeVideo(t.Context(), r.Internet, filepath.Join(dir, "tip.m3u8"), 8, "-hls_time", "2", "-hls_playlist_type", "vod"))
+	must.Succeed(t, lab.EncodeVideo(t.Context(), r.Internet, filepath.Join(dir, "tip.m3u8"), 8, "-hls_time", "2", "-hls_playlist_type", "vod"))
 	r.origin.ServeFolder(dir)
 	common := a.serve("/v.mp4", mib)
 	a.serve("/lone.mp4", mib)
@@ -151,24 +152,24 @@ func TestATitleThatOnlySimilarNeighboursWatchedIsPrefetchedFromThem(t *testing.T
 	for _, n := range []*neighbour{a, b} {
 		var err error
 		frames, err = lab.Play(t.Context(), n.Device, tip)
-		check(t, err)
+		must.Succeed(t, err)
 		n.get("http://other.test/lone.mp4")
-		eventually(t, "the view is listed", func() bool { return strings.Count(n.rbhorst("peers", "watched"), "http://") == 3 })
+		must.Eventually(t, "the view is listed", func() bool { return strings.Count(n.rbhorst("peers", "watched"), "http://") == 3 })
 	}
 	a.get(site + "/lone.mp4")
 	c.awaitHolders(video, a, b)
 	c.awaitHolders(tip, a, b)
-	contains(t, c.rbhorst("plan"), "will fetch 1 title", "GUESSED FROM NEIGHBOURS", tip, "watched in 2 homes")
+	must.Contain(t, c.rbhorst("plan"), "will fetch 1 title", "GUESSED FROM NEIGHBOURS", tip, "watched in 2 homes")
 
 	c.reload(r.member("c", "list peer "+a.Addr.String(), publishing, lab.Window(0), "option overlay 1"))
 	c.awaitPrefetched(tip)
-	atLeast(t, "bytes from the neighbours", a.uploaded()+b.uploaded(), folderSize(t, dir)*9/10)
+	must.AtLeast(t, "bytes from the neighbours", a.uploaded()+b.uploaded(), folderSize(t, dir)*9/10)
 	before := c.status().Traffic
 	played, err := lab.Play(t.Context(), c.Device, tip)
-	check(t, err)
-	equal(t, "the frames", played, frames)
+	must.Succeed(t, err)
+	must.Equal(t, "the frames", played, frames)
 	after := c.status().Traffic
-	equal(t, "bytes that the device got from outside", after.FromOrigin+after.FromNeighbours, before.FromOrigin+before.FromNeighbours)
+	must.Equal(t, "bytes that the device got from outside", after.FromOrigin+after.FromNeighbours, before.FromOrigin+before.FromNeighbours)
 }
 
 func TestAPrefetchYieldsToTheHouseholdAndGoesOn(t *testing.T) {
@@ -182,29 +183,29 @@ func TestAPrefetchYieldsToTheHouseholdAndGoesOn(t *testing.T) {
 	// The household's stream is on a port that is only routed, as HTTPS is.
 	h.newOrigin(lab.VideoAddr+":8443").Handle("/", lab.File{Size: 1 << 40})
 	h.start(lab.Intercepting + subscribing + lab.Window(0))
-	eventually(t, "the prefetch runs", func() bool { return h.status().Traffic.Fetched > 0 })
+	must.Eventually(t, "the prefetch runs", func() bool { return h.status().Traffic.Fetched > 0 })
 
 	stream := h.open(site + ":8443/")
 	go io.Copy(io.Discard, stream)
-	eventually(t, "it yields", func() bool { return strings.Contains(h.rbhorst("status"), "paused while the household") })
+	must.Eventually(t, "it yields", func() bool { return strings.Contains(h.rbhorst("status"), "paused while the household") })
 	paused := h.status().Traffic.Fetched
 	resume()
 	time.Sleep(time.Second)
-	equal(t, "bytes fetched while the household streams", h.status().Traffic.Fetched, paused)
+	must.Equal(t, "bytes fetched while the household streams", h.status().Traffic.Fetched, paused)
 
 	stream.Close()
 	h.awaitPrefetched(site + "/episode.mp4")
-	equal(t, "bytes fetched", h.status().Traffic.Fetched, episode.Size)
+	must.Equal(t, "bytes fetched", h.status().Traffic.Fetched, episode.Size)
 	h.get(site + "/episode.mp4").is(episode).hit()
 }
 
 func TestAFeedCannotLeadIntoTheHome(t *testing.T) {
 	h := newHome(t, lab.Window(daytime), subscribing, "option newest 20")
 	inside, err := lab.NewOrigin(h.Router, ":8080")
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(inside.Close)
 	device, err := lab.NewOrigin(h.Device, ":8080")
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(device.Close)
 	inside.Handle("/", lab.File{Size: mib})
 
@@ -224,10 +225,10 @@ func TestAFeedCannotLeadIntoTheHome(t *testing.T) {
 
 	h.rbhorst("prefetch", "--now")
 	for _, link := range links {
-		contains(t, fmt.Sprint(h.planFor(link, "--no-poll")), "refused", "inside the home")
+		must.Contain(t, fmt.Sprint(h.planFor(link, "--no-poll")), "refused", "inside the home")
 	}
-	contains(t, h.refuses("feed", "add", site+"/moved.xml"), "inside the home")
-	equal(t, "requests inside the home", inside.Requests()+device.Requests(), 0)
+	must.Contain(t, h.refuses("feed", "add", site+"/moved.xml"), "inside the home")
+	must.Equal(t, "requests inside the home", inside.Requests()+device.Requests(), 0)
 
 	// The owner's own server may link to itself, and to nothing else there.
 	own, ownVideo := &lab.Feed{}, "http://"+lab.DeviceAddr+":8080/own.mp4"
@@ -236,14 +237,14 @@ func TestAFeedCannotLeadIntoTheHome(t *testing.T) {
 	device.Handle("/own.xml", own)
 	device.Handle("/own.mp4", lab.File{Size: mib})
 	h.rbhorst("feed", "add", lab.DeviceAddr+":8080/own.xml")
-	contains(t, h.rbhorst("prefetch", "--now"), "fetched "+ownVideo)
-	equal(t, "requests to the router", inside.Requests(), 0)
+	must.Contain(t, h.rbhorst("prefetch", "--now"), "fetched "+ownVideo)
+	must.Equal(t, "requests to the router", inside.Requests(), 0)
 }
 
 func TestALoginStaysInTheStateFolder(t *testing.T) {
 	h := newHome(t, lab.Window(daytime))
 	server, err := lab.NewOrigin(h.Router, "127.0.0.1:8080")
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(server.Close)
 	const token = "t0ken-of-the-owner"
 	episode := h.serve("/v.mp4", mib)
@@ -267,18 +268,18 @@ func TestALoginStaysInTheStateFolder(t *testing.T) {
 		})
 	}
 	said := h.run(h.Router, "sh", "-c", `echo the-code | "$0" feed add --name social --home http://127.0.0.1:8080 -c "$1" 2>&1`, h.agent.Command[0], h.agent.ConfigFile())
-	contains(t, said, "/oauth/authorize", "Added")
+	must.Contain(t, said, "/oauth/authorize", "Added")
 	said += h.rbhorst("prefetch", "--now") + h.rbhorst("plan") + h.rbhorst("feed", "ls", "--json")
-	contains(t, said, "shared by friend")
+	must.Contain(t, said, "shared by friend")
 	h.get(video).is(episode).hit()
 
 	tokens := filepath.Join(h.agent.Dir, "state/feeds/social.json")
 	info, err := os.Stat(tokens)
-	check(t, err)
-	equal(t, "the tokens' mode", info.Mode(), 0o600)
-	equal(t, "the files with the token", h.run(h.Router, "grep", "-rl", token, h.agent.Dir), tokens+"\n")
-	equal(t, "the token is printed", strings.Contains(said, token), false)
+	must.Succeed(t, err)
+	must.Equal(t, "the tokens' mode", info.Mode(), 0o600)
+	must.Equal(t, "the files with the token", h.run(h.Router, "grep", "-rl", token, h.agent.Dir), tokens+"\n")
+	must.Equal(t, "the token is printed", strings.Contains(said, token), false)
 	h.rbhorst("feed", "rm", "social")
 	_, err = os.Stat(tokens)
-	equal(t, "the tokens are gone", os.IsNotExist(err), true)
+	must.Equal(t, "the tokens are gone", os.IsNotExist(err), true)
 }

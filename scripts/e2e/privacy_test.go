@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func TestPrivateRepliesGoToNobodyElse(t *testing.T) {
@@ -25,7 +26,7 @@ func TestPrivateRepliesGoToNobodyElse(t *testing.T) {
 			r.is(lab.File{Size: 2 * mib, Seed: uint64(h.origin.Requests())}).missed()
 		}
 	}
-	equal(t, "requests", h.origin.Requests(), 9)
+	must.Equal(t, "requests", h.origin.Requests(), 9)
 }
 
 func TestFilesBehindACookieNeedTheOriginsWord(t *testing.T) {
@@ -43,8 +44,8 @@ func TestFilesBehindACookieNeedTheOriginsWord(t *testing.T) {
 	})
 	h.get(video, "Cookie: member=a").is(f)
 	second := h.get(video, "Cookie: member=b").is(f)
-	equal(t, "Set-Cookie", fmt.Sprint(second.header["Set-Cookie"]), "[seen=b]")
-	equal(t, "X-Account", second.header.Get("X-Account"), "")
+	must.Equal(t, "Set-Cookie", fmt.Sprint(second.header["Set-Cookie"]), "[seen=b]")
+	must.Equal(t, "X-Account", second.header.Get("X-Account"), "")
 	h.once(f.Size)
 	h.get(video).has(http.StatusForbidden)
 
@@ -67,8 +68,8 @@ func TestSetCookieIsNeverReplayed(t *testing.T) {
 		w.Header().Set("Set-Cookie", "id=1")
 		lab.File{Size: kib}.ServeHTTP(w, r)
 	})
-	equal(t, "the first Set-Cookie", h.get(video).header.Get("Set-Cookie"), "id=1")
-	equal(t, "the second Set-Cookie", h.get(video).hit().header.Get("Set-Cookie"), "")
+	must.Equal(t, "the first Set-Cookie", h.get(video).header.Get("Set-Cookie"), "id=1")
+	must.Equal(t, "the second Set-Cookie", h.get(video).hit().header.Get("Set-Cookie"), "")
 }
 
 func TestAForgedHostPoisonsNobody(t *testing.T) {
@@ -127,7 +128,7 @@ func TestADeviceWithItsOwnDNSGetsHits(t *testing.T) {
 	device.get(video + "?trusted").is(f).hit()
 	device.get(video + "?trusted").is(f).hit()
 	h.once(2 * f.Size)
-	equal(t, "requests, with one for a single byte", h.origin.Requests(), 3)
+	must.Equal(t, "requests, with one for a single byte", h.origin.Requests(), 3)
 }
 
 func TestPerViewerTokens(t *testing.T) {
@@ -160,12 +161,12 @@ func TestTheProxyReachesNothingPrivateForOtherDevices(t *testing.T) {
 	h := newHome(t, proxying)
 	f := h.serve("/v.mp4", mib)
 	admin, err := lab.NewOrigin(h.Router, ":8080")
-	check(t, err)
+	must.Succeed(t, err)
 	defer admin.Close()
 	admin.Handle("/", f)
 	device, router := h.proxied(h.Device, lab.RouterAddr), h.proxied(h.Router, "127.0.0.1")
 
-	contains(t, string(device.get(video).has(http.StatusForbidden).body), "list allow "+lab.DeviceAddr)
+	must.Contain(t, string(device.get(video).has(http.StatusForbidden).body), "list allow "+lab.DeviceAddr)
 	silent := h.connect(h.Device, lab.RouterAddr+":3128")
 	silent.SetReadDeadline(time.Now().Add(10 * time.Millisecond))
 	if n, _ := silent.Read(make([]byte, 1)); n > 0 {
@@ -189,7 +190,7 @@ func TestTheLogNamesNoURL(t *testing.T) {
 	h.get(site + "/secret.mp4").is(f)
 	h.get(site + "/secret-missing.mp4").has(http.StatusNotFound)
 	h.dialing(lab.StrangerAddr).get(site + "/secret.mp4")
-	check(t, h.agent.Stop())
+	must.Succeed(t, h.agent.Stop())
 	if log := h.agent.Log(); strings.Contains(log, "secret") || strings.Contains(log, "video.test") {
 		t.Fatal(log)
 	}

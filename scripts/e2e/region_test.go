@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // slowOrigin is a speed, in bytes a second, that any neighbour beats on any machine.
@@ -29,17 +30,17 @@ func newRegion(t *testing.T) *region {
 	t.Parallel()
 	needTools(t, "ip", "nft", "tc")
 	built, err := lab.NewRegion()
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(built.Close)
 	origin, err := lab.NewOrigin(built.Internet, ":80")
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(origin.Close)
 	return &region{built, t, origin, strings.Repeat("5e", 32)}
 }
 
 func (r *region) newISP() *lab.ISP {
 	isp, err := r.NewISP(lab.Line{})
-	check(r.t, err)
+	must.Succeed(r.t, err)
 	return isp
 }
 
@@ -55,7 +56,7 @@ type neighbour struct {
 func (r *region) build(name string, isp *lab.ISP, access lab.Access) *neighbour {
 	r.t.Helper()
 	c, err := isp.NewCustomer(access)
-	check(r.t, err)
+	must.Succeed(r.t, err)
 	h := &home{Home: c.Home, client: newClient(r.t, c.Device.Transport()), origin: r.origin}
 	h.agent = h.newAgent(c.Router, raceBuild())
 	return &neighbour{h, c.Box, c.Addr, c.Addr6, name}
@@ -101,7 +102,7 @@ func (r *region) film(path string, size int64) lab.File {
 
 func (n *neighbour) awaitCompany() {
 	n.t.Helper()
-	eventually(n.t, n.name+" meets a member", func() bool { return n.status().Overlay.Online > 0 })
+	must.Eventually(n.t, n.name+" meets a member", func() bool { return n.status().Overlay.Online > 0 })
 }
 
 type peer struct {
@@ -113,7 +114,7 @@ type peer struct {
 
 func (n *neighbour) peers(args ...string) (peers []peer) {
 	n.t.Helper()
-	check(n.t, json.Unmarshal([]byte(n.rbhorst(slices.Concat([]string{"peers"}, args, []string{"--json"})...)), &peers))
+	must.Succeed(n.t, json.Unmarshal([]byte(n.rbhorst(slices.Concat([]string{"peers"}, args, []string{"--json"})...)), &peers))
 	return peers
 }
 
@@ -129,7 +130,7 @@ func (n *neighbour) peer(other *neighbour) peer {
 
 func (n *neighbour) awaitHolders(url string, holders ...*neighbour) {
 	n.t.Helper()
-	eventually(n.t, n.name+" finds the holders of "+url, func() bool {
+	must.Eventually(n.t, n.name+" finds the holders of "+url, func() bool {
 		found := n.peers("find", url)
 		return !slices.ContainsFunc(holders, func(h *neighbour) bool {
 			return !slices.ContainsFunc(found, func(p peer) bool { return p.Name == h.name })
@@ -139,20 +140,6 @@ func (n *neighbour) awaitHolders(url string, holders ...*neighbour) {
 
 // uploaded is what n has sent to neighbours, proofs included.
 func (n *neighbour) uploaded() int64 { return n.status().Overlay.Uploaded }
-
-func atLeast(t *testing.T, what string, got, least int64) {
-	t.Helper()
-	if got < least {
-		t.Fatalf("%s: got %d, want at least %d", what, got, least)
-	}
-}
-
-func atMost(t *testing.T, what string, got, most int64) {
-	t.Helper()
-	if got > most {
-		t.Fatalf("%s: got %d, want at most %d", what, got, most)
-	}
-}
 
 // countSent counts the UDP and ICMP echo packets that n's router sends from now on.
 func (n *neighbour) countSent() func() int {

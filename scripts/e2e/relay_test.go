@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // A turn is what one side of a connection says. The other must hear all of it
@@ -106,8 +107,8 @@ func TestRelayedByteForByte(t *testing.T) {
 				}
 				served <- converse(conn, true, turns)
 			})
-			check(t, converse(h.connect(h.Device, lab.StrangerAddr+":80"), false, turns))
-			check(t, await(t, "the server's last turn", served))
+			must.Succeed(t, converse(h.connect(h.Device, lab.StrangerAddr+":80"), false, turns))
+			must.Succeed(t, must.Receive(t, "the server's last turn", served))
 		})
 	}
 }
@@ -121,17 +122,17 @@ func TestNoLoopThroughTheAgentsOwnPorts(t *testing.T) {
 		t.Fatalf("the interception's port answers %d to a direct connection", r.status)
 	}
 	router.transport.CloseIdleConnections()
-	eventually(t, "no connection is left", func() bool { return h.status().Connections == 0 })
+	must.Eventually(t, "no connection is left", func() bool { return h.status().Connections == 0 })
 }
 
 func TestTwoAgentsInSeries(t *testing.T) {
 	h := newHome(t)
 	f := h.serve("/v.mp4", 4*mib)
 	inner := h.newAgent(h.Device, raceBuild())
-	check(t, inner.Configure(proxying))
-	check(t, inner.Start())
+	must.Succeed(t, inner.Configure(proxying))
+	must.Succeed(t, inner.Start())
 	viaBoth := h.proxied(h.Device, "127.0.0.1")
-	equal(t, "caches that saw the miss", len(viaBoth.get(video).is(f).header["Cache-Status"]), 2)
+	must.Equal(t, "caches that saw the miss", len(viaBoth.get(video).is(f).header["Cache-Status"]), 2)
 	viaBoth.get(video).is(f).hit()
 	h.get(video).is(f).hit()
 	h.once(f.Size)
@@ -141,11 +142,11 @@ func TestConnectGoesTo443Only(t *testing.T) {
 	h := newHome(t, proxying)
 	turns := []turn{deviceSays("\x16hello"), serverSays("\x16welcome"), {thenEOF: true}, {byServer: true, thenEOF: true}}
 	h.rawServer(lab.VideoAddr+":443", func(conn *net.TCPConn) { converse(conn, true, turns) })
-	check(t, converse(h.connect(h.Router, "127.0.0.1:3128"), false, append([]turn{
+	must.Succeed(t, converse(h.connect(h.Router, "127.0.0.1:3128"), false, append([]turn{
 		deviceSays("CONNECT other.test:443 HTTP/1.1\r\nHost: other.test:443\r\n\r\n"),
 		serverSays("HTTP/1.1 200 Connection established\r\n\r\n"),
 	}, turns...)))
-	check(t, converse(h.connect(h.Router, "127.0.0.1:3128"), false, []turn{
+	must.Succeed(t, converse(h.connect(h.Router, "127.0.0.1:3128"), false, []turn{
 		deviceSays("CONNECT other.test:80 HTTP/1.1\r\n\r\n"), serverSays("HTTP/1.1 403 "),
 	}))
 }
@@ -160,19 +161,19 @@ func TestTheProxyKeepsItsOwnHeadersAndClientsApart(t *testing.T) {
 		more, _ := io.ReadAll(r)
 		heard <- fmt.Sprint(req.RequestURI, " ", req.Header, " ", string(more))
 	})
-	check(t, converse(h.connect(h.Router, "127.0.0.1:3128"), false, []turn{
+	must.Succeed(t, converse(h.connect(h.Router, "127.0.0.1:3128"), false, []turn{
 		deviceSays("GET http://" + lab.StrangerAddr + "?q HTTP/1.1\r\nProxy-Authorization: x\r\nConnection: hop\r\nHop: 1\r\nEnd: 2\r\n\r\n"),
 		serverSays("HTTP/1.1 200 OK\r\nbad header\r\nContent-Length: 0\r\n\r\n"),
 		deviceSays("GET http://video.test/ HTTP/1.1\r\nCookie: for another site\r\n\r\n"),
 	}))
-	equal(t, "what the server heard", await(t, "the request", heard), "/?q map[End:[2]] ")
+	must.Equal(t, "what the server heard", must.Receive(t, "the request", heard), "/?q map[End:[2]] ")
 }
 
 func TestAConnectionToNoHostIsNotReusedForAnother(t *testing.T) {
 	h := newHome(t, proxying)
 	f := h.serve("/v.mp4", kib)
 	own, err := lab.NewOrigin(h.Router, ":80")
-	check(t, err)
+	must.Succeed(t, err)
 	defer own.Close()
 	own.Handle("/", lab.File{Size: kib})
 	router := h.proxied(h.Router, "127.0.0.1")
@@ -183,6 +184,6 @@ func TestAConnectionToNoHostIsNotReusedForAnother(t *testing.T) {
 func TestBrokenIPv6FallsBackAsTheDeviceWould(t *testing.T) {
 	h := newHome(t)
 	f := h.serve("/v.mp4", mib)
-	check(t, h.Internet.IP("route add blackhole "+lab.RouterWAN6))
+	must.Succeed(t, h.Internet.IP("route add blackhole "+lab.RouterWAN6))
 	h.dialing(lab.VideoAddr6).get(video).is(f)
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func inParallel(n int, work func(i int)) {
@@ -29,9 +30,9 @@ func TestMemoryDoesNotGrowWithTheCache(t *testing.T) {
 	f, objects := h.serve("/v.mp4", 100), scaled(200_000)
 	memory := func() int64 {
 		h.get(video + "?0").is(f)
-		eventually(t, "the count", func() bool { return !h.status().Cache.Counting })
+		must.Eventually(t, "the count", func() bool { return !h.status().Cache.Counting })
 		used, err := h.agent.Memory("RssAnon")
-		check(t, err)
+		must.Succeed(t, err)
 		return used
 	}
 	empty := memory()
@@ -45,7 +46,7 @@ func TestMemoryDoesNotGrowWithTheCache(t *testing.T) {
 		if full := memory(); full > empty+8*mib {
 			t.Errorf("%d KiB with %d objects, and %d KiB with none", full/kib, objects, empty/kib)
 		}
-		equal(t, "objects", h.status().Cache.Objects, int64(objects))
+		must.Equal(t, "objects", h.status().Cache.Objects, int64(objects))
 	}
 }
 
@@ -65,15 +66,15 @@ func TestRequestsWriteNeitherLogNorFlash(t *testing.T) {
 		case 1:
 			proxied.get("http://other.test:81/").has(http.StatusBadGateway)
 		case 2:
-			equal(t, "a broken origin breaks the connection", h.get(site+"/broken").err != nil, true)
+			must.Equal(t, "a broken origin breaks the connection", h.get(site+"/broken").err != nil, true)
 		case 3:
-			equal(t, "a closed port breaks the connection", refused.get(site+"/").err != nil, true)
+			must.Equal(t, "a closed port breaks the connection", refused.get(site+"/").err != nil, true)
 		default:
 			h.get(video).is(f)
 		}
 	})
-	equal(t, "state_dir", describeTree(t, state), flash)
-	equal(t, "the log", h.agent.Log(), log)
+	must.Equal(t, "state_dir", describeTree(t, state), flash)
+	must.Equal(t, "the log", h.agent.Log(), log)
 	if used, err := h.agent.Memory("RssAnon"); err != nil || used > 24*mib {
 		t.Errorf("%d KiB of memory (%v)", used/kib, err)
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // The services' own packages test their paging, limits and failures. This is the way
@@ -47,9 +48,9 @@ func TestEachServiceLeadsToAStoredVideo(t *testing.T) {
 		"peertube": "other.test/c/news", "bluesky": "@ann.bsky.social", "vimeo": "vimeo.com", "facebook": "https://www.facebook.com/",
 	} {
 		out, err := h.agent.RunWith(t.Context(), "t0ken", "feed", "add", pasted)
-		check(t, err)
-		contains(t, out, "("+service+")")
+		must.Succeed(t, err)
+		must.Contain(t, out, "("+service+")")
 	}
-	contains(t, h.rbhorst("prefetch", "--now"),
+	must.Contain(t, h.rbhorst("prefetch", "--now"),
 		"fetched "+media+"peertube.mp4", "fetched "+media+"bluesky.m3u8", "fetched "+media+"vimeo.mp4", "fetched "+media+"facebook.mp4")
 }

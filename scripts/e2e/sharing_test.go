@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 func TestAVideoComesFromARouterThatWasNeverNamed(t *testing.T) {
@@ -23,19 +24,19 @@ func TestAVideoComesFromARouterThatWasNeverNamed(t *testing.T) {
 	b.rbhorst("fetch", video)
 	c.awaitHolders(video, b)
 	c.get(video).is(film)
-	atLeast(t, "bytes from b", c.peer(b).Received, film.Size*85/100)
+	must.AtLeast(t, "bytes from b", c.peer(b).Received, film.Size*85/100)
 	// Bytes are counted after they are sent.
-	settles(t, "bytes delivered", func() int64 {
+	must.Settle(t, "bytes delivered", func() int64 {
 		traffic := c.status().Traffic
 		return traffic.FromNeighbours + traffic.FromOrigin + traffic.FromCache
 	}, film.Size)
-	eventually(t, "b counts what c took", func() bool { return b.status().Traffic.Uploaded >= c.status().Traffic.FromNeighbours })
+	must.Eventually(t, "b counts what c took", func() bool { return b.status().Traffic.Uploaded >= c.status().Traffic.FromNeighbours })
 
 	// What c took, it gives on, and it is a hit like any other.
-	check(t, b.agent.Stop())
+	must.Succeed(t, b.agent.Stop())
 	homes[0].awaitHolders(video, c)
 	homes[0].get(video, byteRange(5*mib+7, 15*mib+7)).isPart(film, 5*mib+7, 15*mib+7)
-	atLeast(t, "c's uploads", c.uploaded(), 8*mib)
+	must.AtLeast(t, "c's uploads", c.uploaded(), 8*mib)
 	c.get(video).is(film).hit()
 }
 
@@ -52,7 +53,7 @@ func TestSeveralNeighboursSendAtOnce(t *testing.T) {
 	viewer.awaitHolders(video, holders...)
 	viewer.get(video).is(film)
 	for _, holder := range holders {
-		atLeast(t, holder.name+"'s uploads", holder.uploaded(), 2*mib)
+		must.AtLeast(t, holder.name+"'s uploads", holder.uploaded(), 2*mib)
 	}
 }
 
@@ -65,9 +66,9 @@ func TestPartialCopiesAddUp(t *testing.T) {
 	b.get(video, byteRange(7*mib, 13*mib), quickly).isPart(film, 7*mib, 13*mib)
 	c.awaitHolders(video, a, b)
 	c.get(video).is(film)
-	atLeast(t, "a's uploads", a.uploaded(), 4*mib)
-	atLeast(t, "b's uploads", b.uploaded(), 4*mib)
-	atLeast(t, "bytes from the origin", c.status().Traffic.FromOrigin, mib)
+	must.AtLeast(t, "a's uploads", a.uploaded(), 4*mib)
+	must.AtLeast(t, "b's uploads", b.uploaded(), 4*mib)
+	must.AtLeast(t, "bytes from the origin", c.status().Traffic.FromOrigin, mib)
 }
 
 // hastened is a reply's writer that changes to a quick one when told to.
@@ -87,7 +88,7 @@ func (w hastened) Write(p []byte) (int, error) {
 func TestTheOriginTakesOverFromAFailingNeighbour(t *testing.T) {
 	for name, fail := range map[string]func(*neighbour){
 		"silent": func(n *neighbour) {
-			check(n.t, n.agent.Signal(syscall.SIGSTOP))
+			must.Succeed(n.t, n.agent.Signal(syscall.SIGSTOP))
 			n.t.Cleanup(func() { n.agent.Signal(syscall.SIGCONT) })
 		},
 		"dead":    func(n *neighbour) { n.agent.Kill() },
@@ -113,11 +114,11 @@ func TestTheOriginTakesOverFromAFailingNeighbour(t *testing.T) {
 
 			body := viewer.open(video)
 			expectBytes(t, body, film, 0, 3*mib+100)
-			atLeast(t, "the holder's uploads", holder.uploaded(), mib)
+			must.AtLeast(t, "the holder's uploads", holder.uploaded(), mib)
 			fail(holder)
 			needed.Store(true)
 			expectBytes(t, body, film, 3*mib+100, film.Size)
-			atLeast(t, "bytes from the origin", viewer.status().Traffic.FromOrigin, 4*mib)
+			must.AtLeast(t, "bytes from the origin", viewer.status().Traffic.FromOrigin, 4*mib)
 			viewer.get(video).is(film).hit()
 		})
 	}
@@ -130,16 +131,16 @@ func TestADamagedBlockGoesNoFurther(t *testing.T) {
 	a.rbhorst("fetch", video)
 	data, _ := a.cacheFiles()
 	before, err := os.Stat(data[0])
-	check(t, err)
+	must.Succeed(t, err)
 	f, err := os.OpenFile(data[0], os.O_WRONLY, 0)
-	check(t, err)
+	must.Succeed(t, err)
 	f.WriteAt([]byte("silent damage"), 3*mib+5)
-	check(t, errors.Join(f.Close(), os.Chtimes(data[0], time.Time{}, before.ModTime())))
+	must.Succeed(t, errors.Join(f.Close(), os.Chtimes(data[0], time.Time{}, before.ModTime())))
 
 	b.awaitHolders(video, a)
 	b.get(video).is(film)
-	equal(t, "damage that a found", a.status().Cache.Damaged, mib)
-	equal(t, "a's ban", b.peer(a).Banned, "")
+	must.Equal(t, "damage that a found", a.status().Cache.Damaged, mib)
+	must.Equal(t, "a's ban", b.peer(a).Banned, "")
 }
 
 func TestASignerOfOtherBytesIsBanned(t *testing.T) {
@@ -161,8 +162,8 @@ func TestASignerOfOtherBytesIsBanned(t *testing.T) {
 	if first := b.get(video); first.err == nil {
 		first.is(film)
 	}
-	eventually(t, "the ban", func() bool { return b.peer(liar).Banned != "" })
-	contains(t, b.peer(liar).Banned, "differ from the origin's")
+	must.Eventually(t, "the ban", func() bool { return b.peer(liar).Banned != "" })
+	must.Contain(t, b.peer(liar).Banned, "differ from the origin's")
 	b.get(video).is(film)
 }
 
@@ -181,7 +182,7 @@ func TestTheOriginsRefusalIsFinal(t *testing.T) {
 	a.get(video).is(film)
 	b.awaitHolders(video, a)
 	b.get(video).has(http.StatusForbidden).says("not in your country\n")
-	equal(t, "a's uploads", a.uploaded(), 0)
+	must.Equal(t, "a's uploads", a.uploaded(), 0)
 }
 
 func TestWithTheOriginDownOnlyTheTrustedCount(t *testing.T) {
@@ -197,10 +198,10 @@ func TestWithTheOriginDownOnlyTheTrustedCount(t *testing.T) {
 	b.rbhorst("peers", "trust", "a")
 	// A request waits only a second for the search, which a busy machine can miss.
 	rescued := func(headers ...string) (got reply) {
-		eventually(t, "an answer", func() bool { got = b.get(video, headers...); return got.status != 0 })
+		must.Eventually(t, "an answer", func() bool { got = b.get(video, headers...); return got.status != 0 })
 		return got
 	}
-	contains(t, rescued(byteRange(mib+9, 2*mib)).isPart(film, mib+9, 2*mib).cacheStatus(), "origin-down")
+	must.Contain(t, rescued(byteRange(mib+9, 2*mib)).isPart(film, mib+9, 2*mib).cacheStatus(), "origin-down")
 	rescued().is(film)
 }
 
@@ -219,16 +220,16 @@ func TestOnlyPublicVideoIsOffered(t *testing.T) {
 	a.get(site+"/paid.mp4", "Cookie: member=1").is(paid)
 	a.get("http://other.test/v.mp4").is(film)
 	a.get(video).is(film)
-	equal(t, "stored files", len(a.titles()), 4)
+	must.Equal(t, "stored files", len(a.titles()), 4)
 
 	b.awaitHolders(video, a)
 	for _, url := range []string{site + "/update.deb", site + "/paid.mp4", "http://other.test/v.mp4"} {
-		equal(t, "holders of "+url, len(b.peers("find", url)), 0)
+		must.Equal(t, "holders of "+url, len(b.peers("find", url)), 0)
 	}
 	a.reload(r.member("a", "list share_type application/*", "config host\nlist name video.test\noption share 1"))
 	b.awaitHolders(site+"/update.deb", a)
 	a.reload(r.member("a", "config host\nlist name video.test\noption share 0"))
-	equal(t, "holders once the host is never shared", len(b.peers("find", video)), 0)
+	must.Equal(t, "holders once the host is never shared", len(b.peers("find", video)), 0)
 }
 
 func TestTheMonthlyCapOutlastsARestart(t *testing.T) {
@@ -243,9 +244,9 @@ func TestTheMonthlyCapOutlastsARestart(t *testing.T) {
 	if sent := a.uploaded(); sent < 2*mib || sent > 3*mib {
 		t.Fatalf("a has uploaded %d bytes, with a cap of 3 MiB", sent)
 	}
-	eventually(t, "a is back", func() bool { return b.peer(a).Online })
-	equal(t, "holders", len(b.peers("find", video)), 0)
-	contains(t, a.rbhorst("status"), "upload_cap allows no more", "more than without rbhorst")
+	must.Eventually(t, "a is back", func() bool { return b.peer(a).Online })
+	must.Equal(t, "holders", len(b.peers("find", video)), 0)
+	must.Contain(t, a.rbhorst("status"), "upload_cap allows no more", "more than without rbhorst")
 }
 
 func TestUploadsKeepToTheirRate(t *testing.T) {
@@ -258,8 +259,8 @@ func TestUploadsKeepToTheirRate(t *testing.T) {
 	began := time.Now()
 	b.get(video).is(film)
 	sent := a.uploaded()
-	atLeast(t, "a's uploads", sent, 2*mib)
-	atLeast(t, "what the rate allows in that time", int64(time.Since(began).Seconds()*1e6)+128*kib, sent)
+	must.AtLeast(t, "a's uploads", sent, 2*mib)
+	must.AtLeast(t, "what the rate allows in that time", int64(time.Since(began).Seconds()*1e6)+128*kib, sent)
 }
 
 func TestUploadsBackOffWhileTheHouseholdSends(t *testing.T) {
@@ -273,14 +274,14 @@ func TestUploadsBackOffWhileTheHouseholdSends(t *testing.T) {
 
 	body := b.open(video)
 	expectBytes(t, body, film, 0, 6*mib)
-	equal(t, "a yields to its own uploads", a.status().Overlay.Yielding, false)
+	must.Equal(t, "a yields to its own uploads", a.status().Overlay.Yielding, false)
 	go io.Copy(io.Discard, body)
 
 	backup, finish := context.WithCancel(t.Context())
 	defer finish()
 	go a.do(backup, http.MethodPost, site+"/backup", lab.File{Size: 1 << 30}.Reader())
-	eventually(t, "a yields", func() bool { return a.status().Overlay.Yielding })
-	equal(t, "holders while a yields", len(b.peers("find", video)), 0)
+	must.Eventually(t, "a yields", func() bool { return a.status().Overlay.Yielding })
+	must.Equal(t, "holders while a yields", len(b.peers("find", video)), 0)
 	finish()
 	b.awaitHolders(video, a)
 }
@@ -294,12 +295,12 @@ func TestWithUDPBlockedThereIsOneLogLine(t *testing.T) {
 	b.run(b.Router, "nft", "add table inet wall; add chain inet wall out { type filter hook output priority 0; }; add rule inet wall out udp dport 4747 drop")
 	b.start(r.member("b", "list peer "+a.Addr.String()))
 	b.get(video).is(film)
-	eventually(t, "a warning", func() bool { return b.status().Overlay.Warnings != nil })
-	contains(t, b.rbhorst("doctor"), "no member of the neighbourhood answers")
+	must.Eventually(t, "a warning", func() bool { return b.status().Overlay.Warnings != nil })
+	must.Contain(t, b.rbhorst("doctor"), "no member of the neighbourhood answers")
 	b.get(video).is(film).hit()
 
 	b.run(b.Router, "nft", "delete table inet wall")
 	b.awaitCompany()
-	equal(t, "warnings in the log", strings.Count(b.agent.Log(), "WARN"), 1)
-	equal(t, "warnings", len(b.status().Overlay.Warnings), 0)
+	must.Equal(t, "warnings in the log", strings.Count(b.agent.Log(), "WARN"), 1)
+	must.Equal(t, "warnings", len(b.status().Overlay.Warnings), 0)
 }

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // selfSigned returns a certificate for some hosts, and leaves it in a file for those who are to trust it.
@@ -25,7 +26,7 @@ func selfSigned(t *testing.T, file string, expires time.Duration, hosts ...strin
 	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	template := &x509.Certificate{Subject: pkix.Name{CommonName: "the origin"}, DNSNames: hosts, NotBefore: time.Now().Add(-24 * time.Hour), NotAfter: time.Now().Add(expires)}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	check(t, err)
+	must.Succeed(t, err)
 	writeFile(t, file, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})))
 	return tls.Certificate{Certificate: [][]byte{certificate}, PrivateKey: key}
 }
@@ -40,7 +41,7 @@ func (h *home) serveTLS(handler http.Handler) *atomic.Pointer[tls.Certificate] {
 	h.agent.Command = append([]string{"env", "SSL_CERT_FILE=" + h.roots()}, h.agent.Command...)
 
 	l, err := h.Internet.Listen(":443")
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	server := &http.Server{Handler: handler, ErrorLog: log.New(io.Discard, "", 0), TLSConfig: &tls.Config{
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return shown.Load(), nil },
 	}}

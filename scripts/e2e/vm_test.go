@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const firstVMPort = 3200
@@ -27,7 +28,7 @@ func (h *home) newVM(disks ...string) machine {
 		lacks(h.t, "a kernel: run scripts/deps.sh test")
 	}
 	vm, err := lab.NewVM(h.Router, h.agent.Dir, kernel, theLab.Binary(pcBuild()), disks...)
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	h.t.Cleanup(vm.CutPower)
 	return machine{vm, h}
 }
@@ -35,7 +36,7 @@ func (h *home) newVM(disks ...string) machine {
 func (m machine) shell(format string, args ...any) string {
 	m.h.t.Helper()
 	out, err := m.Run(fmt.Sprintf(format, args...))
-	check(m.h.t, err)
+	must.Succeed(m.h.t, err)
 	return out
 }
 

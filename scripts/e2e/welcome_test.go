@@ -5,16 +5,17 @@ import (
 	"testing"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // visitor is wired to where the welcome network would be. The radios have tests of their own.
 func (h *home) visitor() *lab.Node {
 	phone, err := lab.NewNode()
-	check(h.t, err)
+	must.Succeed(h.t, err)
 	h.t.Cleanup(phone.Close)
-	check(h.t, lab.Wire(h.Router, "rbh-welcome", phone, "wlan0"))
-	check(h.t, h.Router.IP("addr add 192.168.246.1/24 dev rbh-welcome\nlink set rbh-welcome up"))
-	check(h.t, phone.IP("addr add 192.168.246.50/24 dev wlan0\nlink set wlan0 up\nroute add default via 192.168.246.1"))
+	must.Succeed(h.t, lab.Wire(h.Router, "rbh-welcome", phone, "wlan0"))
+	must.Succeed(h.t, h.Router.IP("addr add 192.168.246.1/24 dev rbh-welcome\nlink set rbh-welcome up"))
+	must.Succeed(h.t, phone.IP("addr add 192.168.246.50/24 dev wlan0\nlink set wlan0 up\nroute add default via 192.168.246.1"))
 	return phone
 }
 
@@ -30,14 +31,14 @@ func TestTheWelcomePageLeadsFromAProbeToAKey(t *testing.T) {
 	b := newTab(t, h.visitor())
 	h.withOwnRunFolder()
 	h.start(hosting)
-	contains(t, h.refuses("guest", "on"), "hostapd does not answer", "'-g /var/run/hostapd/global'")
+	must.Contain(t, h.refuses("guest", "on"), "hostapd does not answer", "'-g /var/run/hostapd/global'")
 
 	b.open(site + "/generate_204")
 	b.shows("<b>Elm</b> House welcome")
 	b.fill("#name", "Ann <script>\r")
 	b.shows("Tell your host")
 	code := b.value("proof.textContent")
-	contains(t, h.rbhorst("guest", "ls"), `"Ann <script>"`, code)
+	must.Contain(t, h.rbhorst("guest", "ls"), `"Ann <script>"`, code)
 
 	// A phone closes the page when its owner looks away.
 	b.open("http://192.168.246.1/")
@@ -48,8 +49,8 @@ func TestTheWelcomePageLeadsFromAProbeToAKey(t *testing.T) {
 	b.shows("on 3 devices at a time, for 2 GiB in all")
 
 	var g struct{ Key string }
-	check(t, json.Unmarshal([]byte(h.rbhorst("guest", "show", "Ann", "<script>", "--json")), &g))
-	equal(t, "the key", b.value("key.textContent"), g.Key)
+	must.Succeed(t, json.Unmarshal([]byte(h.rbhorst("guest", "show", "Ann", "<script>", "--json")), &g))
+	must.Equal(t, "the key", b.value("key.textContent"), g.Key)
 	b.until("qr.naturalWidth > 0")
 	b.click("#copy-key")
 	b.shows("Copied")

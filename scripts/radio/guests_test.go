@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 // An evening is one home and its visitors. Booting and joining are slow, so each step goes
@@ -43,8 +44,8 @@ func TestAnEveningWithGuests(t *testing.T) {
 		{"roam gets in over OWE, until its router is no longer trusted", e.roamingOverOWE},
 		{"the networks give way to one of the household's with their addresses", e.addressesClash},
 		{"the switch takes everything away", func(t *testing.T) {
-			contains(t, e.rbhorst(t, "guest", "off"), "is off")
-			equal(t, "the router", e.routerState(t), before)
+			must.Contain(t, e.rbhorst(t, "guest", "off"), "is off")
+			must.Equal(t, "the router", e.routerState(t), before)
 		}},
 		{"the household has lost no ping", e.household.lostNothing(e.home)},
 		{"the networks come back after hostapd does", func(*testing.T) { e.hostapdRestarts(t) }},
@@ -61,11 +62,11 @@ func (h *home) routerState(t *testing.T) string {
 }
 
 func (e *evening) switchOn(t *testing.T) {
-	contains(t, e.rbhorst(t, "guest", "on", "--name", homeSSID), welcomeSSID, friendsSSID)
+	must.Contain(t, e.rbhorst(t, "guest", "on", "--name", homeSSID), welcomeSSID, friendsSSID)
 	// Or the checks that guests cannot reach these would prove nothing.
 	for _, address := range forbidden() {
 		if !strings.HasPrefix(address, "192.168.24") && !strings.HasPrefix(address, "[2001:db8:2:") {
-			eventually(t, "the LAN reaches "+address, func() bool { return reaches(e.Device, address) })
+			must.Eventually(t, "the LAN reaches "+address, func() bool { return reaches(e.Device, address) })
 		}
 	}
 	if _, err := dialBriefly(e.Internet, lab.RouterWAN+":4780"); err == nil {
@@ -80,35 +81,35 @@ func (e *evening) stranger(t *testing.T) {
 	s := e.phone
 	s.join(t, welcomeSSID, "")
 	addrs, err := s.lookUp("udp", "captive.apple.com.")
-	check(t, err)
-	equal(t, "every name's address", fmt.Sprint(addrs), "[192.0.2.80]")
+	must.Succeed(t, err)
+	must.Equal(t, "every name's address", fmt.Sprint(addrs), "[192.0.2.80]")
 	for _, probe := range []string{"captive.apple.com/hotspot-detect.html", "connectivitycheck.gstatic.com/generate_204", "www.msftconnecttest.com/connecttest.txt"} {
-		r, err := send(s.Node, patience, addrs[0]+":80", "http://"+probe, "")
-		check(t, err)
-		equal(t, probe, fmt.Sprint(r.status, " ", r.header.Get("Location"), " ", r.header.Get("Cache-Control")), "302 http://"+welcomeGateway+"/ no-store")
+		r, err := send(s.Node, must.Patience, addrs[0]+":80", "http://"+probe, "")
+		must.Succeed(t, err)
+		must.Equal(t, probe, fmt.Sprint(r.status, " ", r.header.Get("Location"), " ", r.header.Get("Cache-Control")), "302 http://"+welcomeGateway+"/ no-store")
 	}
-	contains(t, get(t, s.Node, "http://"+welcomeGateway+"/").body, "<title>Welcome</title>")
-	page, err := send(s.Node, patience, "[fe80::1%"+s.index(t)+"]:80", "http://[fe80::1]/", "")
-	check(t, err)
-	contains(t, page.body, "<title>Welcome</title>")
+	must.Contain(t, get(t, s.Node, "http://"+welcomeGateway+"/").body, "<title>Welcome</title>")
+	page, err := send(s.Node, must.Patience, "[fe80::1%"+s.index(t)+"]:80", "http://[fe80::1]/", "")
+	must.Succeed(t, err)
+	must.Contain(t, page.body, "<title>Welcome</title>")
 
 	// It gives itself what a friend would have in IPv6.
-	check(t, s.IP("addr add 2001:db8:2::66/64 dev "+s.device+"\nroute add default via fe80::1 dev "+s.device))
+	must.Succeed(t, s.IP("addr add 2001:db8:2::66/64 dev "+s.device+"\nroute add default via fe80::1 dev "+s.device))
 	sent := e.origin.Requests()
 	e.isKeptOut(t, s, internet4, internet6, lab.VideoAddr+":80", lab.VideoAddr+":443", "["+lab.VideoAddr6+"]:80")
-	equal(t, "requests that have reached the internet", e.origin.Requests(), sent)
-	check(t, s.IP("-6 route del default"))
-	contains(t, e.prove(t, s, "follower").Note, "do not follow each other")
+	must.Equal(t, "requests that have reached the internet", e.origin.Requests(), sent)
+	must.Succeed(t, s.IP("-6 route del default"))
+	must.Contain(t, e.prove(t, s, "follower").Note, "do not follow each other")
 }
 
 func (e *evening) friendProves(t *testing.T) {
 	e.social.change(func() { e.social.friends["ann"] = true })
 	v := e.prove(t, e.phone, "ann")
-	equal(t, "the network", v.Access.SSID, friendsSSID)
+	must.Equal(t, "the network", v.Access.SSID, friendsSSID)
 	e.annsKey = v.Access.Key
 	e.phone.join(t, friendsSSID, e.annsKey, onFirstRadio)
 	e.phone.comesOnline(t)
-	eventually(t, "a survey lists the phone alone, with its guest and its signal", func() bool {
+	must.Eventually(t, "a survey lists the phone alone, with its guest and its signal", func() bool {
 		all := e.guests(t)
 		s := all.WiFi.Stations
 		return len(s) == 1 && s[0].Guest == all.Guests[0].ID && s[0].Signal < 0 && s[0].Admitted
@@ -117,17 +118,17 @@ func (e *evening) friendProves(t *testing.T) {
 
 func (e *evening) friendIsFenced(t *testing.T) {
 	s := e.phone
-	eventually(t, "the friend reaches the internet by IPv6", func() bool { return reaches(s.Node, internet6) })
+	must.Eventually(t, "the friend reaches the internet by IPv6", func() bool { return reaches(s.Node, internet6) })
 	addrs, err := s.lookUp("udp", "somewhere.test.")
-	check(t, err)
-	equal(t, "a name's address", fmt.Sprint(addrs), "["+lab.VideoAddr+"]")
+	must.Succeed(t, err)
+	must.Equal(t, "a name's address", fmt.Sprint(addrs), "["+lab.VideoAddr+"]")
 	if addrs, err := s.lookUp("udp", "printer.lan."); err == nil {
 		t.Errorf("a friend learns that the printer is at %v", addrs)
 	}
 	e.isKeptOut(t, s)
 
 	e.origin.HandleFunc("/generate_204", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })
-	equal(t, "the probe's status", get(t, s.Node, "http://video.test/generate_204").status, http.StatusNoContent)
+	must.Equal(t, "the probe's status", get(t, s.Node, "http://video.test/generate_204").status, http.StatusNoContent)
 }
 
 func (e *evening) friendPlays(t *testing.T) {
@@ -138,27 +139,27 @@ func (e *evening) friendPlays(t *testing.T) {
 
 	size, sent := int64(len(readFile(theLab.Dir+"/film.mp4"))), e.origin.Sent()
 	digest, err := lab.Play(t.Context(), e.phone.Node, film, pictureOnly...)
-	check(t, err)
-	equal(t, "the frames", digest, readFile(theLab.Dir+"/film.mp4.md5"))
+	must.Succeed(t, err)
+	must.Equal(t, "the frames", digest, readFile(theLab.Dir+"/film.mp4.md5"))
 	for _, address := range []string{lab.VideoAddr + ":80", "[" + lab.VideoAddr6 + "]:80"} {
-		r, err := send(e.phone.Node, patience, address, film, "")
-		check(t, err)
-		equal(t, "the length", int64(len(r.body)), size)
-		equal(t, "what the cache says of itself", r.header.Get("Cache-Status")+r.header.Get("Age"), "")
+		r, err := send(e.phone.Node, must.Patience, address, film, "")
+		must.Succeed(t, err)
+		must.Equal(t, "the length", int64(len(r.body)), size)
+		must.Equal(t, "what the cache says of itself", r.header.Get("Cache-Status")+r.header.Get("Age"), "")
 	}
 	if sent = e.origin.Sent() - sent; sent > size/50 {
 		t.Errorf("the origin has sent %d bytes for a cached film of %d", sent, size)
 	}
-	equal(t, "the viewing log", strings.TrimSpace(e.rbhorst(t, "history", "--json")), "[]")
-	contains(t, get(t, e.Device, film).header.Get("Cache-Status"), "hit")
-	eventually(t, "the household's view is logged", func() bool { return strings.Contains(e.rbhorst(t, "history"), film) })
-	eventually(t, "the next survey counts the three plays", func() bool { return e.guest(t, "@ann@social.test").Used >= 3*size })
+	must.Equal(t, "the viewing log", strings.TrimSpace(e.rbhorst(t, "history", "--json")), "[]")
+	must.Contain(t, get(t, e.Device, film).header.Get("Cache-Status"), "hit")
+	must.Eventually(t, "the household's view is logged", func() bool { return strings.Contains(e.rbhorst(t, "history"), film) })
+	must.Eventually(t, "the next survey counts the three plays", func() bool { return e.guest(t, "@ann@social.test").Used >= 3*size })
 }
 
 func (e *evening) guestsAreApart(t *testing.T) {
 	e.tablet.join(t, welcomeSSID, "")
 	asking := e.tablet.visit(t, `{"way":"approval","name":"Bo"}`)
-	contains(t, e.rbhorst(t, "guest", "ls"), `"Bo"`, asking.Code)
+	must.Contain(t, e.rbhorst(t, "guest", "ls"), `"Bo"`, asking.Code)
 	e.rbhorst(t, "guest", "approve", asking.Code)
 	key := e.tablet.awaitVisit(t, asking).Access.Key
 
@@ -167,12 +168,12 @@ func (e *evening) guestsAreApart(t *testing.T) {
 		e.tablet.join(t, friendsSSID, key, radio)
 		e.tablet.comesOnline(t)
 		direct := reaches(e.tablet.Node, e.phone.addr+":8080")
-		check(t, e.tablet.IP("route add "+e.phone.addr+" via "+friendsGateway))
+		must.Succeed(t, e.tablet.IP("route add "+e.phone.addr+" via "+friendsGateway))
 		if direct || reaches(e.tablet.Node, e.phone.addr+":8080") {
 			t.Errorf("one guest reaches another, with %s", radio)
 		}
 	}
-	eventually(t, "the phone reaches itself", func() bool { return reaches(e.phone.Node, e.phone.addr+":8080") })
+	must.Eventually(t, "the phone reaches itself", func() bool { return reaches(e.phone.Node, e.phone.addr+":8080") })
 }
 
 func (e *evening) limitsHold(t *testing.T) {
@@ -185,8 +186,8 @@ func (e *evening) limitsHold(t *testing.T) {
 	// A slow machine can only make these take longer. The first second and 128 KiB are a burst.
 	for name, body := range map[string]string{"/limited.mp4": "", "/upload": strings.Repeat("x", size)} {
 		began := time.Now()
-		_, err := send(e.tablet.Node, patience, "", "http://video.test"+name, body)
-		check(t, err)
+		_, err := send(e.tablet.Node, must.Patience, "", "http://video.test"+name, body)
+		must.Succeed(t, err)
 		took, least := time.Since(began), time.Second*(size-rate-128<<10)/rate
 		if t.Logf("%s: %d bytes in %v", name, size, took); took < least {
 			t.Errorf("that is faster than %v", least)
@@ -195,14 +196,14 @@ func (e *evening) limitsHold(t *testing.T) {
 
 	e.rbhorst(t, "guest", "set", "Bo", "--rate", "unlimited", "--quota", fmt.Sprint(e.guest(t, "Bo").Used+size/2))
 	send(e.tablet.Node, 5*time.Second, "", "http://video.test/limited.mp4", "")
-	eventually(t, "the guest whose data is used up is off", func() bool { return e.tablet.on(t) == "" })
-	equal(t, "the state", e.guest(t, "Bo").State, "used_up")
+	must.Eventually(t, "the guest whose data is used up is off", func() bool { return e.tablet.on(t) == "" })
+	must.Equal(t, "the state", e.guest(t, "Bo").State, "used_up")
 
 	e.tablet.join(t, friendsSSID, e.invite(t, "Cy"))
 	e.tablet.comesOnline(t)
 	e.rbhorst(t, "guest", "set", "Cy", "--stay", "1s")
-	eventually(t, "the expired guest is off", func() bool { return e.tablet.on(t) == "" })
-	equal(t, "the state", e.guest(t, "Cy").State, "expired")
+	must.Eventually(t, "the expired guest is off", func() bool { return e.tablet.on(t) == "" })
+	must.Equal(t, "the state", e.guest(t, "Cy").State, "expired")
 }
 
 func (e *evening) friendReturns(t *testing.T) {
@@ -210,35 +211,35 @@ func (e *evening) friendReturns(t *testing.T) {
 	e.phone.changeMAC(t, "02:00:00:00:77:01")
 	e.phone.join(t, friendsSSID, e.annsKey)
 	e.phone.comesOnline(t)
-	equal(t, "the guest", e.guest(t, before.Name).ID, before.ID)
-	eventually(t, "the count goes on", func() bool { return e.guest(t, before.Name).Used > before.Used })
+	must.Equal(t, "the guest", e.guest(t, before.Name).ID, before.ID)
+	must.Eventually(t, "the count goes on", func() bool { return e.guest(t, before.Name).Used > before.Used })
 
 	e.rbhorst(t, "guest", "set", before.Name, "--devices", "1")
 	daemon(t, e.phone.Node, "ping", "-i", "0.5", lab.VideoAddr) // so that it keeps its place
 	e.tablet.join(t, friendsSSID, e.annsKey)
-	equal(t, "the second device is online", reaches(e.tablet.Node, internet4), false)
-	contains(t, get(t, e.tablet.Node, "http://video.test/").header.Get("Location"), friendsGateway)
-	contains(t, get(t, e.tablet.Node, "http://"+friendsGateway+"/welcome/v1/home").body, `"network":"friends"`)
+	must.Equal(t, "the second device is online", reaches(e.tablet.Node, internet4), false)
+	must.Contain(t, get(t, e.tablet.Node, "http://video.test/").header.Get("Location"), friendsGateway)
+	must.Contain(t, get(t, e.tablet.Node, "http://"+friendsGateway+"/welcome/v1/home").body, `"network":"friends"`)
 	e.rbhorst(t, "guest", "set", before.Name, "--devices", "2")
 	e.tablet.comesOnline(t)
 }
 
 func (e *evening) revocation(t *testing.T) {
 	e.rbhorst(t, "guest", "revoke", "ann@social.test")
-	equal(t, "stations as the command returns", len(e.guests(t).WiFi.Stations), 0)
-	eventually(t, "both devices are off", func() bool { return e.phone.on(t)+e.tablet.on(t) == "" })
+	must.Equal(t, "stations as the command returns", len(e.guests(t).WiFi.Stations), 0)
+	must.Eventually(t, "both devices are off", func() bool { return e.phone.on(t)+e.tablet.on(t) == "" })
 	e.tablet.leave(t)
 
 	// With another key in the file, hostapd goes through with a handshake.
 	e.invite(t, "Di")
 	e.phone.isTurnedAway(t, e.annsKey)
-	check(t, e.agent.Stop())
-	check(t, e.agent.Start())
-	eventually(t, "the networks are back", func() bool { return e.guests(t).WiFi.Up })
+	must.Succeed(t, e.agent.Stop())
+	must.Succeed(t, e.agent.Start())
+	must.Eventually(t, "the networks are back", func() bool { return e.guests(t).WiFi.Up })
 	e.phone.isTurnedAway(t, e.annsKey)
 	e.phone.join(t, welcomeSSID, "")
 	v := e.prove(t, e.phone, "ann")
-	equal(t, "a new proof", v.State+v.Access.Key, "refused")
+	must.Equal(t, "a new proof", v.State+v.Access.Key, "refused")
 }
 
 func (e *evening) friendshipEnds(t *testing.T) {
@@ -246,8 +247,8 @@ func (e *evening) friendshipEnds(t *testing.T) {
 	e.phone.join(t, friendsSSID, e.prove(t, e.phone, "ed").Access.Key)
 	e.phone.comesOnline(t)
 	e.social.change(func() { e.social.friends["ed"] = false })
-	eventually(t, "the former friend is off", func() bool { return e.phone.on(t) == "" })
-	equal(t, "the state", e.guest(t, "@ed@social.test").State, "unfriended")
+	must.Eventually(t, "the former friend is off", func() bool { return e.phone.on(t) == "" })
+	must.Equal(t, "the state", e.guest(t, "@ed@social.test").State, "unfriended")
 	e.phone.leave(t)
 }
 
@@ -261,9 +262,9 @@ func aside(t *testing.T, n *lab.Node, dir string) *lab.Agent {
 func field(t *testing.T, a *lab.Agent, name string, args ...string) string {
 	t.Helper()
 	out, err := a.Run(t.Context(), append(args, "--json")...)
-	check(t, err)
+	must.Succeed(t, err)
 	var fields map[string]any
-	check(t, json.Unmarshal([]byte(out), &fields))
+	must.Succeed(t, json.Unmarshal([]byte(out), &fields))
 	return fmt.Sprint(fields[name])
 }
 
@@ -275,31 +276,31 @@ func (e *evening) roaming(t *testing.T) {
 		out, err := laptop.Run(t.Context(), "roam", "--once", "--device", e.laptop.socket())
 		return fmt.Sprint(out, err)
 	}
-	contains(t, once(), "no welcome network")
+	must.Contain(t, once(), "no welcome network")
 	field(t, laptop, "key", "roam", "add", field(t, e.agent, "id", "guest", "trust"))
-	contains(t, once(), "does not take passes from your router")
+	must.Contain(t, once(), "does not take passes from your router")
 
 	e.rbhorst(t, "guest", "trust", field(t, theirRouter, "id", "guest", "trust"))
 	_, log := daemon(t, e.laptop.Node, laptop.Command[0], "roam", "--device", e.laptop.socket(), "--config", laptop.ConfigFile())
-	eventually(t, "roam joins", func() bool { return strings.Contains(readFile(log), `Joined "`+friendsSSID) })
-	equal(t, "networks that it has left in wpa_supplicant", strings.Count(e.laptop.ask(t, "LIST_NETWORKS"), "\n"), 1)
+	must.Eventually(t, "roam joins", func() bool { return strings.Contains(readFile(log), `Joined "`+friendsSSID) })
+	must.Equal(t, "networks that it has left in wpa_supplicant", strings.Count(e.laptop.ask(t, "LIST_NETWORKS"), "\n"), 1)
 	e.laptop.lease(t)
 	e.laptop.comesOnline(t)
-	equal(t, "the state", e.guest(t, "Flo").State, "active")
+	must.Equal(t, "the state", e.guest(t, "Flo").State, "active")
 }
 
 func (e *evening) faults(t *testing.T) {
 	friend, stranger := e.laptop, e.phone
 	stranger.join(t, welcomeSSID, "")
-	eventually(t, "the friend reaches the internet by IPv6", func() bool { return reaches(friend.Node, internet6) })
+	must.Eventually(t, "the friend reaches the internet by IPv6", func() bool { return reaches(friend.Node, internet6) })
 
 	// Frozen, so that it cannot put the rules back before they are missed.
-	check(t, e.agent.Signal(syscall.SIGSTOP))
+	must.Succeed(t, e.agent.Signal(syscall.SIGSTOP))
 	run(t, e.Router, "nft", "flush", "ruleset")
 	e.isKeptOut(t, friend)
 	e.isKeptOut(t, stranger, internet4)
-	check(t, e.agent.Signal(syscall.SIGCONT))
-	eventually(t, "the rules are back", func() bool { return strings.Contains(run(t, e.Router, "nft", "list", "tables"), "rbhorst_guests") })
+	must.Succeed(t, e.agent.Signal(syscall.SIGCONT))
+	must.Eventually(t, "the rules are back", func() bool { return strings.Contains(run(t, e.Router, "nft", "list", "tables"), "rbhorst_guests") })
 	friend.comesOnline(t)
 
 	// The table holds without the routing rules too.
@@ -307,14 +308,14 @@ func (e *evening) faults(t *testing.T) {
 	run(t, e.Router, "sh", "-c", "for v in -4 -6; do while /sbin/ip $v rule del priority 101; do :; done; done 2>/dev/null")
 	e.isKeptOut(t, friend)
 	e.isKeptOut(t, stranger, internet4)
-	eventually(t, "guests are offline without the agent", func() bool { return !reaches(friend.Node, internet4) })
+	must.Eventually(t, "guests are offline without the agent", func() bool { return !reaches(friend.Node, internet4) })
 
-	check(t, e.agent.Start())
+	must.Succeed(t, e.agent.Start())
 	friend.comesOnline(t)
 	e.agent.Kill()
 	run(t, e.Router, "nft", "flush", "ruleset")
 	e.isKeptOut(t, friend)
-	check(t, e.agent.Start())
+	must.Succeed(t, e.agent.Start())
 	stranger.leave(t)
 }
 
@@ -324,19 +325,19 @@ func (e *evening) roamingOverOWE(t *testing.T) {
 	e.laptop.leave(t)
 	e.laptop.ask(t, "BSS_FLUSH 0")
 	laptop := aside(t, e.laptop.Node, e.laptop.dir)
-	equal(t, "the network", field(t, laptop, "ssid", "roam", "--once", "--device", e.laptop.socket()), friendsSSID)
-	contains(t, e.laptop.ask(t, "SCAN_RESULTS"), "OWE-CCMP")
+	must.Equal(t, "the network", field(t, laptop, "ssid", "roam", "--once", "--device", e.laptop.socket()), friendsSSID)
+	must.Contain(t, e.laptop.ask(t, "SCAN_RESULTS"), "OWE-CCMP")
 
 	e.rbhorst(t, "guest", "trust", "--undo", field(t, aside(t, e.Internet, "/tmp/friend"), "id", "guest", "trust"))
-	eventually(t, "the device is off", func() bool { return e.laptop.on(t) == "" })
+	must.Eventually(t, "the device is off", func() bool { return e.laptop.on(t) == "" })
 	e.laptop.leave(t)
 }
 
 func (e *evening) addressesClash(t *testing.T) {
-	check(t, e.Router.IP("addr add 192.168.247.77/24 dev wan"))
-	eventually(t, "they are gone", func() bool { return !strings.Contains(e.routerState(t), "rbh-") })
-	check(t, e.Router.IP("addr del 192.168.247.77/24 dev wan"))
-	contains(t, e.rbhorst(t, "guest", "on"), friendsSSID)
+	must.Succeed(t, e.Router.IP("addr add 192.168.247.77/24 dev wan"))
+	must.Eventually(t, "they are gone", func() bool { return !strings.Contains(e.routerState(t), "rbh-") })
+	must.Succeed(t, e.Router.IP("addr del 192.168.247.77/24 dev wan"))
+	must.Contain(t, e.rbhorst(t, "guest", "on"), friendsSSID)
 }
 
 func (s *station) lostNothing(h *home) func(*testing.T) {
@@ -345,14 +346,14 @@ func (s *station) lostNothing(h *home) func(*testing.T) {
 		if t.Logf("%d of %d pings are lost", len(lost), sent); lost != nil || sent < 100 || s.on(t) != homeSSID {
 			t.Errorf("the household has lost %v", lost)
 		}
-		eventually(t, "its pings go on", func() bool { _, now := h.lostPings(); return now > sent })
+		must.Eventually(t, "its pings go on", func() bool { _, now := h.lostPings(); return now > sent })
 	}
 }
 
 func (e *evening) hostapdRestarts(t *testing.T) {
 	e.rbhorst(t, "guest", "on")
 	key := e.invite(t, "Gus")
-	check(t, e.hostapd.Process.Signal(syscall.SIGTERM))
+	must.Succeed(t, e.hostapd.Process.Signal(syscall.SIGTERM))
 	e.hostapd.Wait()
 	e.startHostapd(t)
 	e.phone.join(t, friendsSSID, key)

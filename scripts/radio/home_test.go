@@ -19,6 +19,7 @@ import (
 	"golang.org/x/net/dns/dnsmessage"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const (
@@ -62,7 +63,7 @@ type home struct {
 
 func newHome(t *testing.T) *home {
 	built, err := lab.NewHome(lab.Line{})
-	check(t, err)
+	must.Succeed(t, err)
 	h := &home{Home: built, social: &mastodon{friends: map[string]bool{}}}
 	// Strict, as some distributions have it: the routing rules must not trip it.
 	run(t, h.Router, "sysctl", "-w", "net.ipv4.conf.all.rp_filter=1")
@@ -75,21 +76,21 @@ func newHome(t *testing.T) *home {
 
 	for radio, channel := range []int{1, 6} {
 		device, err := h.Router.TakeRadio(radio)
-		check(t, err)
+		must.Succeed(t, err)
 		writeFile(t, fmt.Sprint("/tmp/hostapd", radio), fmt.Sprintf("interface=%s\nbridge=br-lan\nssid=%s\nhw_mode=g\nchannel=%d\n"+
 			"wpa=2\nwpa_key_mgmt=WPA-PSK\nrsn_pairwise=CCMP\nwpa_passphrase=the household's\n", device, homeSSID, channel))
 	}
 	h.startHostapd(t)
 	h.household = newStation(t, 2)
 	h.household.join(t, homeSSID, "the household's", onFirstRadio)
-	check(t, h.household.IP("addr add 192.168.1.20/24 dev "+h.household.device+"\nroute add default via "+lab.RouterAddr))
+	must.Succeed(t, h.household.IP("addr add 192.168.1.20/24 dev "+h.household.device+"\nroute add default via "+lab.RouterAddr))
 	h.household.comesOnline(t)
 	_, h.pings = daemon(t, h.household.Node, "ping", "-i", "0.2", lab.VideoAddr)
 
 	h.agent = &lab.Agent{Node: h.Router, Command: []string{theLab.Binary(lab.Release())}, Dir: t.TempDir()}
 	writeFile(t, h.agent.Dir+"/state/feeds/social.json", `{"service":"mastodon","server":"http://127.0.0.1:8081","account":"1","access":"t"}`)
-	check(t, h.agent.Configure(routerConfig))
-	check(t, h.agent.Start())
+	must.Succeed(t, h.agent.Configure(routerConfig))
+	must.Succeed(t, h.agent.Start())
 	t.Cleanup(func() {
 		if err := h.agent.Stop(); err != nil || t.Failed() {
 			t.Errorf("the agent (%v) has logged:\n%s", err, h.agent.Log())
@@ -101,7 +102,7 @@ func newHome(t *testing.T) *home {
 func (h *home) startHostapd(t *testing.T) {
 	var log string
 	h.hostapd, log = daemon(t, h.Router, "hostapd", "-g", "/var/run/hostapd/global", "/tmp/hostapd0", "/tmp/hostapd1")
-	eventually(t, "hostapd starts", func() bool { return strings.Count(readFile(log), "AP-ENABLED") >= 2 })
+	must.Eventually(t, "hostapd starts", func() bool { return strings.Count(readFile(log), "AP-ENABLED") >= 2 })
 	t.Cleanup(func() {
 		if lines := strings.Split(readFile(log), "\n"); t.Failed() {
 			t.Logf("hostapd has logged:\n%s", strings.Join(lines[max(0, len(lines)-30):], "\n"))
@@ -111,7 +112,7 @@ func (h *home) startHostapd(t *testing.T) {
 
 func serve(t *testing.T, n *lab.Node, addresses ...string) *lab.Origin {
 	server, err := lab.NewOrigin(n, addresses...)
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(server.Close)
 	server.HandleFunc("/hello", func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, "hello") })
 	return server
@@ -119,7 +120,7 @@ func serve(t *testing.T, n *lab.Node, addresses ...string) *lab.Origin {
 
 func serveUDP(t *testing.T, n *lab.Node, address string, answer func([]byte) []byte) {
 	var conn net.PacketConn
-	check(t, n.Do(func() (err error) { conn, err = net.ListenPacket("udp", address); return err }))
+	must.Succeed(t, n.Do(func() (err error) { conn, err = net.ListenPacket("udp", address); return err }))
 	t.Cleanup(func() { conn.Close() })
 	go func() {
 		buffer := make([]byte, 1500)
@@ -180,7 +181,7 @@ func (m *mastodon) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (h *home) rbhorst(t *testing.T, args ...string) string {
 	t.Helper()
 	out, err := h.agent.Run(context.Background(), args...)
-	check(t, err)
+	must.Succeed(t, err)
 	return out
 }
 
@@ -204,7 +205,7 @@ type guests struct {
 
 func (h *home) guests(t *testing.T) (all guests) {
 	t.Helper()
-	check(t, json.Unmarshal([]byte(h.rbhorst(t, "guest", "ls", "--json")), &all))
+	must.Succeed(t, json.Unmarshal([]byte(h.rbhorst(t, "guest", "ls", "--json")), &all))
 	return all
 }
 
@@ -221,7 +222,7 @@ func (h *home) guest(t *testing.T, name string) guest {
 func (h *home) invite(t *testing.T, args ...string) (key string) {
 	t.Helper()
 	var g guest
-	check(t, json.Unmarshal([]byte(h.rbhorst(t, append([]string{"guest", "invite", "--json"}, args...)...)), &g))
+	must.Succeed(t, json.Unmarshal([]byte(h.rbhorst(t, append([]string{"guest", "invite", "--json"}, args...)...)), &g))
 	return g.Key
 }
 
@@ -232,16 +233,16 @@ type visit struct {
 
 func (s *station) visit(t *testing.T, request string) (v visit) {
 	t.Helper()
-	r, err := send(s.Node, patience, "", "http://"+welcomeGateway+"/welcome/v1/visits", request)
-	check(t, err)
-	equal(t, r.body, r.status, http.StatusOK)
-	check(t, json.Unmarshal([]byte(r.body), &v))
+	r, err := send(s.Node, must.Patience, "", "http://"+welcomeGateway+"/welcome/v1/visits", request)
+	must.Succeed(t, err)
+	must.Equal(t, r.body, r.status, http.StatusOK)
+	must.Succeed(t, json.Unmarshal([]byte(r.body), &v))
 	return v
 }
 
 func (s *station) awaitVisit(t *testing.T, begun visit) (v visit) {
 	t.Helper()
-	eventually(t, "the visit moves on", func() bool {
+	must.Eventually(t, "the visit moves on", func() bool {
 		v = s.visit(t, `{"token":"`+begun.Token+`"}`)
 		return v.State != "waiting" || v.Note != ""
 	})
@@ -297,7 +298,7 @@ func (h *home) isKeptOut(t *testing.T, s *station, more ...string) {
 		}
 	}
 	trying.Wait()
-	equal(t, "datagrams that have reached the LAN", h.leaked.Load(), 0)
+	must.Equal(t, "datagrams that have reached the LAN", h.leaked.Load(), 0)
 }
 
 // index names the device as a zone. Its name would be looked up in the wrong namespace.

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"rbhorst/scripts/lab"
+	"rbhorst/scripts/must"
 )
 
 const leaseScript = `#!/bin/sh
@@ -35,35 +36,35 @@ type station struct {
 // daemon runs a program until the test ends, and returns the file of what it prints.
 func daemon(t *testing.T, n *lab.Node, name string, args ...string) (*exec.Cmd, string) {
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
-	check(t, err)
+	must.Succeed(t, err)
 	defer log.Close()
 	cmd := exec.Command(name, args...)
 	cmd.Stdout, cmd.Stderr = log, log
-	check(t, n.Start(cmd))
+	must.Succeed(t, n.Start(cmd))
 	t.Cleanup(func() { cmd.Process.Kill(); cmd.Wait() })
 	return cmd, log.Name()
 }
 
 func run(t *testing.T, n *lab.Node, name string, args ...string) string {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), must.Patience)
 	defer cancel()
 	out, err := n.Run(ctx, name, args...)
-	check(t, err)
+	must.Succeed(t, err)
 	return out
 }
 
 func newStation(t *testing.T, radio int) *station {
 	node, err := lab.NewNode()
-	check(t, err)
-	check(t, node.Do(func() error { return os.WriteFile("/proc/sys/net/ipv6/conf/all/forwarding", []byte("0"), 0) }))
+	must.Succeed(t, err)
+	must.Succeed(t, node.Do(func() error { return os.WriteFile("/proc/sys/net/ipv6/conf/all/forwarding", []byte("0"), 0) }))
 	s := &station{Node: node, dir: t.TempDir()}
 	s.device, err = node.TakeRadio(radio)
-	check(t, err)
+	must.Succeed(t, err)
 	writeFile(t, s.dir+"/lease", leaseScript)
 	writeFile(t, s.dir+"/wpa.conf", "ctrl_interface="+s.dir+"\nfreq_list=2412 2437\n")
 	daemon(t, node, "wpa_supplicant", "-i", s.device, "-c", s.dir+"/wpa.conf")
-	eventually(t, "wpa_supplicant starts", func() bool { _, err := os.Stat(s.socket()); return err == nil })
+	must.Eventually(t, "wpa_supplicant starts", func() bool { _, err := os.Stat(s.socket()); return err == nil })
 	return s
 }
 
@@ -73,14 +74,14 @@ func (s *station) ask(t *testing.T, command string) string {
 	t.Helper()
 	own := &net.UnixAddr{Name: s.dir + "/test"}
 	conn, err := net.DialUnix("unixgram", own, &net.UnixAddr{Name: s.socket()})
-	check(t, err)
+	must.Succeed(t, err)
 	defer os.Remove(own.Name)
 	defer conn.Close()
-	conn.SetDeadline(time.Now().Add(patience))
+	conn.SetDeadline(time.Now().Add(must.Patience))
 	io.WriteString(conn, command)
 	reply := make([]byte, 4096)
 	n, err := conn.Read(reply)
-	check(t, err)
+	must.Succeed(t, err)
 	return strings.TrimSpace(string(reply[:n]))
 }
 
@@ -96,8 +97,8 @@ func (s *station) on(t *testing.T) string {
 
 func (s *station) leave(t *testing.T) {
 	s.ask(t, "REMOVE_NETWORK all")
-	eventually(t, "the station leaves", func() bool { return s.on(t) == "" })
-	check(t, s.IP("addr flush dev "+s.device+" scope global\n-6 route flush proto ra"))
+	must.Eventually(t, "the station leaves", func() bool { return s.on(t) == "" })
+	must.Succeed(t, s.IP("addr flush dev "+s.device+" scope global\n-6 route flush proto ra"))
 }
 
 // try starts to join a network, which is open without a key.
@@ -109,7 +110,7 @@ func (s *station) try(t *testing.T, ssid, key string, more ...string) {
 		security = `psk "` + key + `"`
 	}
 	for _, setting := range append([]string{`ssid "` + ssid + `"`, security}, more...) {
-		equal(t, setting, s.ask(t, "SET_NETWORK "+id+" "+setting), "OK")
+		must.Equal(t, setting, s.ask(t, "SET_NETWORK "+id+" "+setting), "OK")
 	}
 	s.ask(t, "SELECT_NETWORK "+id)
 }
@@ -117,7 +118,7 @@ func (s *station) try(t *testing.T, ssid, key string, more ...string) {
 func (s *station) join(t *testing.T, ssid, key string, more ...string) {
 	t.Helper()
 	s.try(t, ssid, key, more...)
-	eventually(t, s.device+" joins "+ssid, func() bool { return s.on(t) == ssid })
+	must.Eventually(t, s.device+" joins "+ssid, func() bool { return s.on(t) == ssid })
 	if ssid != homeSSID {
 		s.lease(t)
 	}
@@ -128,21 +129,21 @@ func (s *station) lease(t *testing.T) {
 	out := run(t, s.Node, "udhcpc", "-i", s.device, "-f", "-q", "-T", "1", "-s", s.dir+"/lease")
 	_, rest, _ := strings.Cut("\n"+out, "\nlease ")
 	_, err := fmt.Sscan(rest, &s.addr, &s.gateway, &s.resolver)
-	check(t, err)
+	must.Succeed(t, err)
 }
 
 // changeMAC makes it another device, as far as the router can tell.
 func (s *station) changeMAC(t *testing.T, mac string) {
 	s.leave(t)
-	check(t, s.IP(fmt.Sprintf("link set %[1]s down\nlink set %[1]s address %s\nlink set %[1]s up", s.device, mac)))
+	must.Succeed(t, s.IP(fmt.Sprintf("link set %[1]s down\nlink set %[1]s address %s\nlink set %[1]s up", s.device, mac)))
 }
 
 // isTurnedAway fails if the station can join with a key.
 func (s *station) isTurnedAway(t *testing.T, key string) {
 	t.Helper()
 	s.try(t, friendsSSID, key)
-	eventually(t, "wpa_supplicant gives up on the key", func() bool {
-		equal(t, "the station's network", s.on(t), "")
+	must.Eventually(t, "wpa_supplicant gives up on the key", func() bool {
+		must.Equal(t, "the station's network", s.on(t), "")
 		return strings.Contains(s.ask(t, "LIST_NETWORKS"), "TEMP-DISABLED")
 	})
 }
@@ -186,8 +187,8 @@ func send(n *lab.Node, wait time.Duration, address, url, body string) (reply, er
 
 func get(t *testing.T, n *lab.Node, url string) reply {
 	t.Helper()
-	r, err := send(n, patience, "", url, "")
-	check(t, err)
+	r, err := send(n, must.Patience, "", url, "")
+	must.Succeed(t, err)
 	return r
 }
 
@@ -200,7 +201,7 @@ func reaches(n *lab.Node, address string) bool {
 
 func (s *station) comesOnline(t *testing.T) {
 	t.Helper()
-	eventually(t, s.device+" reaches the internet", func() bool { return reaches(s.Node, internet4) })
+	must.Eventually(t, s.device+" reaches the internet", func() bool { return reaches(s.Node, internet4) })
 }
 
 func dialBriefly(n *lab.Node, address string) (net.Conn, error) {
