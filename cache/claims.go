@@ -118,13 +118,10 @@ func (s *swarm) claim(h *helper, seat *seat, block, span Span) {
 	})
 }
 
-// moved notes that n more bytes of a claim are stored.
-func (s *swarm) moved(c *claim, n int64, ownLink bool) {
-	s.cache.fills.overtake(s.object)
+// arrived counts a neighbour's bytes before they are stored, or a viewer could take them for a hit.
+func (s *swarm) arrived(n int64, ownLink bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c.rest.Start += n
-	c.heard = time.Now()
 	if ownLink {
 		s.overLink += n
 	} else {
@@ -133,6 +130,15 @@ func (s *swarm) moved(c *claim, n int64, ownLink bool) {
 	if len(s.seats) == 0 {
 		s.settleAccounts()
 	}
+}
+
+// moved notes that n more bytes of a claim are stored.
+func (s *swarm) moved(c *claim, n int64) {
+	s.cache.fills.overtake(s.object)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c.rest.Start += n
+	c.heard = time.Now()
 	s.wake()
 	if c.rest.Len() <= overlap {
 		s.plan()

@@ -106,11 +106,12 @@ func (t *taking) receive(body io.Reader, verifier *proof.Verifier, signature *st
 		if t.world.Standing(signature.Signer) == Banned {
 			return errSignerUnfit
 		}
+		t.arrived(int64(len(steps)), t.offer.OwnLink)
 		if err := t.object.WriteSigned(steps, rest.Start, store.Verified{Signature: signature, Hash: verifier.Hash()}); err != nil {
 			return err
 		}
 		rest.Start += int64(len(steps))
-		t.moved(t.claim, int64(len(steps)), t.offer.OwnLink)
+		t.moved(t.claim, int64(len(steps)))
 		held = copy(buffer, buffer[len(steps):held])
 	}
 	return nil

@@ -235,3 +235,7 @@ func (r *roster) online() (count int) {
 	}
 	return count
 }
+
+func (r *roster) heardSince(t time.Time) bool {
+	return slices.ContainsFunc(r.all(), func(m *member) bool { return r.about(m).lastHeard.After(t) })
+}

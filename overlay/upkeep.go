@@ -73,7 +73,7 @@ func (n *neighbourhood) Opened() { n.wakeUpkeep.ring() }
 func (n *neighbourhood) upkeep(ctx context.Context) {
 	lastCompany, hadCompany, retry := time.Now(), false, time.Second
 	for refreshed := (time.Time{}); ; {
-		local := n.Network.Addrs()
+		local, began := n.Network.Addrs(), time.Now()
 		tried, answered := n.greetKnown(ctx)
 		pause := upkeepEvery
 		switch {
@@ -93,7 +93,7 @@ func (n *neighbourhood) upkeep(ctx context.Context) {
 			n.wakeAnchors.ring()
 		case tried && ctx.Err() == nil:
 			hadCompany, pause, retry = false, retry, min(2*retry, longestRetry)
-			if time.Since(lastCompany) > aloneTooLong {
+			if time.Since(lastCompany) > aloneTooLong && !n.roster.heardSince(began) { // an answer may come just too late
 				n.troubles.set(alone, errAlone)
 			}
 		}
