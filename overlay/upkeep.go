@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sort"
 	"strconv"
 	"sync"
 	"time"
@@ -131,7 +132,9 @@ func (n *neighbourhood) awaitChange(ctx context.Context, limit time.Duration, lo
 func (n *neighbourhood) greetKnown(ctx context.Context) (tried, answered bool) {
 	var open, hidden []netip.AddrPort
 	members := n.roster.all()
-	slices.SortFunc(members, func(a, b *member) int { return n.roster.about(b).LastSeen.Compare(n.roster.about(a).LastSeen) })
+	sort.Slice(members, func(i, j int) bool {
+		return n.roster.about(members[i]).LastSeen.After(n.roster.about(members[j]).LastSeen)
+	})
 	for _, m := range members {
 		switch a := n.roster.about(m); {
 		case !n.Admits(m.id):

@@ -85,7 +85,7 @@ func (t target) shrinking() (flags []string) {
 	if !strings.HasPrefix(t.goarch, "mips") {
 		return nil
 	}
-	for hot := range strings.FieldsSeq("runtime internal/... sync/... math/... encoding/binary crypto/internal/... vendor/golang.org/x/crypto/... golang.org/x/crypto/...") {
+	for hot := range strings.FieldsSeq("runtime internal/... sync/... math math/bits encoding/binary crypto/internal/... vendor/golang.org/x/crypto/... golang.org/x/crypto/...") {
 		flags = append(flags, "-gcflags="+hot+"=")
 	}
 	return append([]string{"-gcflags=all=-l -d=maxshapelen=64"}, flags...)

@@ -1,9 +1,9 @@
 package prefetch
 
 import (
-	"cmp"
 	"maps"
 	"slices"
+	"sort"
 	"time"
 
 	"rbhorst/agent/predict"
@@ -161,7 +161,8 @@ func (s *state) pruneRecords() {
 			}
 		}
 	}
-	urls := slices.SortedFunc(maps.Keys(s.Records), func(a, b string) int { return cmp.Compare(s.Records[a].Since, s.Records[b].Since) })
+	urls := slices.Collect(maps.Keys(s.Records))
+	sort.Slice(urls, func(i, j int) bool { return s.Records[urls[i]].Since < s.Records[urls[j]].Since })
 	for _, url := range urls {
 		if r := s.Records[url]; !r.held() && !offered[url] && (len(s.Records) > maxRecords || s.Now.since(r.Since) > recordLife) {
 			delete(s.Records, url)

@@ -2,23 +2,21 @@ package distance
 
 import (
 	"context"
-	"encoding/binary"
+	"errors"
 	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
 	"time"
 
-	"golang.org/x/net/icmp"
-	"golang.org/x/net/ipv4"
-	"golang.org/x/net/ipv6"
+	"golang.org/x/sys/unix"
 )
 
 const maxHops = 20
 
 // A tracer sends an ICMP echo for each hop towards one address, all at once.
 type tracer struct {
-	conn *icmp.PacketConn
+	conn *net.IPConn
 	to   netip.Addr
 	id   int
 
@@ -34,7 +32,7 @@ func trace(ctx context.Context, to netip.Addr, settled func([]netip.Addr) bool) 
 	if to.Is6() {
 		network = "ip6:ipv6-icmp"
 	}
-	conn, err := icmp.ListenPacket(network, "")
+	conn, err := net.ListenIP(network, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -74,35 +72,39 @@ func (t *tracer) send() error {
 		if known.IsValid() {
 			continue
 		}
-		// The data evens out the checksum, by which routers choose among equal paths.
-		echo := icmp.Message{Body: &icmp.Echo{ID: t.id, Seq: hop, Data: binary.BigEndian.AppendUint16(nil, ^uint16(hop))}}
-		var err error
-		if t.to.Is4() {
-			echo.Type, err = ipv4.ICMPTypeEcho, t.conn.IPv4PacketConn().SetTTL(hop+1)
-		} else {
-			echo.Type, err = ipv6.ICMPTypeEchoRequest, t.conn.IPv6PacketConn().SetHopLimit(hop+1)
-		}
-		if err != nil {
+		if err := t.limitHops(hop + 1); err != nil {
 			return err
 		}
-		packet, _ := echo.Marshal(nil) // an echo cannot fail
-		if _, err := t.conn.WriteTo(packet, &net.IPAddr{IP: t.to.AsSlice()}); err != nil {
+		if _, err := t.conn.WriteToIP(request(t.to, t.id, hop), &net.IPAddr{IP: t.to.AsSlice()}); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+func (t *tracer) limitHops(hops int) error {
+	level, option := unix.IPPROTO_IP, unix.IP_TTL
+	if t.to.Is6() {
+		level, option = unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS
+	}
+	raw, err := t.conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var refused error
+	err = raw.Control(func(fd uintptr) { refused = unix.SetsockoptInt(int(fd), level, option, hops) })
+	return errors.Join(err, refused)
+}
+
 func (t *tracer) listen(patience time.Duration) {
 	buffer := make([]byte, 1500)
 	for err := t.conn.SetReadDeadline(time.Now().Add(patience)); err == nil && !t.whole(); {
 		var n int
-		var sender net.Addr
-		if n, sender, err = t.conn.ReadFrom(buffer); err != nil {
+		var sender *net.IPAddr
+		if n, sender, err = t.conn.ReadFromIP(buffer); err != nil {
 			return
 		}
-		ip, _ := sender.(*net.IPAddr)
-		from, _ := netip.AddrFromSlice(ip.IP)
+		from, _ := netip.AddrFromSlice(sender.IP)
 		t.note(from.Unmap(), buffer[:n])
 	}
 }
@@ -120,38 +122,4 @@ func (t *tracer) note(from netip.Addr, packet []byte) {
 			t.end = maxHops
 		}
 	}
-}
-
-// parseAnswer reads an echo reply, or an error that quotes an echo to an address.
-func parseAnswer(packet []byte, to netip.Addr) (id, hop int, expired, ok bool) {
-	const icmpv4, icmpv6, echoHead = 1, 58, 8
-	protocol := icmpv4
-	if to.Is6() {
-		protocol = icmpv6
-	}
-	m, err := icmp.ParseMessage(protocol, packet)
-	if err != nil {
-		return 0, 0, false, false
-	}
-	var quoted []byte
-	switch body := m.Body.(type) {
-	case *icmp.Echo:
-		return body.ID, body.Seq, false, m.Type == ipv4.ICMPTypeEchoReply || m.Type == ipv6.ICMPTypeEchoReply
-	case *icmp.TimeExceeded:
-		quoted, expired = body.Data, true
-	case *icmp.DstUnreach:
-		quoted = body.Data
-	}
-	if len(quoted) < ipv4.HeaderLen {
-		return 0, 0, false, false
-	}
-	header, destination := max(int(quoted[0]&0x0f)*4, ipv4.HeaderLen), 16
-	if to.Is6() {
-		header, destination = ipv6.HeaderLen, 24
-	}
-	if len(quoted) < header+echoHead || !slices.Equal(quoted[destination:destination+to.BitLen()/8], to.AsSlice()) {
-		return 0, 0, false, false
-	}
-	echo := quoted[header:]
-	return int(binary.BigEndian.Uint16(echo[4:])), int(binary.BigEndian.Uint16(echo[6:])), expired, true
 }

@@ -5,6 +5,9 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+
+	"golang.org/x/net/icmp"
+	"golang.org/x/net/ipv4"
 )
 
 const traceID = 0x1234
@@ -27,6 +30,18 @@ func expiry(to netip.Addr, hop int) []byte {
 		return slices.Concat([]byte{3, 8: 0x60, 31: 0}, to.AsSlice(), echo(128, hop))
 	}
 	return slices.Concat([]byte{11, 8: 0x45, 23: 0}, to.AsSlice(), echo(8, hop))
+}
+
+func TestRequestsHaveOneValidChecksum(t *testing.T) {
+	for _, id := range []int{0, traceID, 0xf800, 0xffff} {
+		for hop := range maxHops {
+			got := request(targets[0], id, hop)
+			want, err := (&icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: id, Seq: hop, Data: got[icmpHead:]}}).Marshal(nil)
+			if first := request(targets[0], id, 0); err != nil || !bytes.Equal(got, want) || !bytes.Equal(got[2:4], first[2:4]) {
+				t.Errorf("hop %d of trace %x: got %x, want %x (%v) with the checksum of %x", hop, id, got, want, err, first)
+			}
+		}
+	}
 }
 
 func TestPath(t *testing.T) {

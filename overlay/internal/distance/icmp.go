@@ -1,0 +1,70 @@
+package distance
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+)
+
+// The three kinds of answer to an echo are read here, for x/net/icmp would take the
+// MIPS binary past its budget.
+
+const (
+	icmpHead = 8
+	ipv4Head = 20
+	ipv6Head = 40
+)
+
+// A dialect is what differs between ICMP (RFC 792) and ICMPv6 (RFC 4443).
+type dialect struct {
+	request, reply, expired, unreachable byte
+	destination                          int // its offset in the IP header
+}
+
+func dialectOf(addr netip.Addr) dialect {
+	if addr.Is6() {
+		return dialect{request: 128, reply: 129, expired: 3, unreachable: 1, destination: 24}
+	}
+	return dialect{request: 8, reply: 0, expired: 11, unreachable: 3, destination: 16}
+}
+
+// request returns the echo for one hop. Its data evens out the checksum, by which routers
+// choose among equal paths. For IPv6 the kernel puts in another.
+func request(to netip.Addr, id, hop int) []byte {
+	kind := int(dialectOf(to).request) << 8
+	sum := kind + id
+	var packet []byte
+	for _, word := range [...]int{kind, ^(sum + sum>>16), id, hop, ^hop} {
+		packet = binary.BigEndian.AppendUint16(packet, uint16(word))
+	}
+	return packet
+}
+
+// parseAnswer reads an echo reply, or an error that quotes an echo to an address.
+func parseAnswer(packet []byte, to netip.Addr) (id, hop int, expired, ok bool) {
+	if len(packet) < icmpHead {
+		return 0, 0, false, false
+	}
+	d, kind := dialectOf(to), packet[0]
+	if kind == d.expired || kind == d.unreachable {
+		packet = quotedPayload(packet[icmpHead:], to)
+	} else if kind != d.reply {
+		packet = nil
+	}
+	if len(packet) < icmpHead {
+		return 0, 0, false, false
+	}
+	return int(binary.BigEndian.Uint16(packet[4:])), int(binary.BigEndian.Uint16(packet[6:])), kind == d.expired, true
+}
+
+// quotedPayload returns what follows an IP header, or nil unless that names the address.
+func quotedPayload(quoted []byte, to netip.Addr) []byte {
+	head := ipv6Head
+	if to.Is4() && len(quoted) > 0 {
+		head = max(int(quoted[0]&0x0f)*4, ipv4Head)
+	}
+	if len(quoted) < head || !slices.Equal(quoted[dialectOf(to).destination:][:to.BitLen()/8], to.AsSlice()) {
+		return nil
+	}
+	return quoted[head:]
+}
