@@ -30,7 +30,7 @@ const (
 	perAsker      = 8
 
 	// Limited uploads go in small writes, so that they do not come in bursts.
-	fullWrite    = 64 << 10
+	fullWrite    = 128 << 10
 	limitedWrite = 8 << 10
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-const transferred = 96 * mib
+const transferred = 256 * mib
 
 // transfer compares the CPU time of two agents, from one's disk to the other's, with that of
 // quic-go alone between the same routers.

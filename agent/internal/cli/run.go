@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -12,6 +13,10 @@ import (
 	"rbhorst/agent"
 	"rbhorst/agent/internal/config"
 )
+
+// heapGrowth is half of Go's own, in percent. A busy agent's heap is mostly buffers, which
+// cost a collection next to nothing, and a router is short of memory.
+const heapGrowth = 50
 
 func (a *app) runCommand() *cobra.Command {
 	var service, check bool
@@ -38,6 +43,9 @@ SIGHUP reloads the file.`,
 			// The agent's own warning says what to do, and goes through its log.
 			if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
 				return err
+			}
+			if os.Getenv("GOGC") == "" {
+				debug.SetGCPercent(heapGrowth)
 			}
 
 			return agent.Run(cmd.Context(), agent.Options{

@@ -15,10 +15,15 @@ const maxHandles = 256
 // One caller has it at a time.
 type handle struct {
 	*os.File
-	of          chunkID
-	size, stamp int64
-	idle        bool // since the last sweep
+	of   chunkID
+	seen mark
+	idle bool // since the last sweep
 }
+
+// A mark changes with every write to a file.
+type mark struct{ size, stamp int64 }
+
+func markOf(file os.FileInfo) mark { return mark{file.Size(), file.ModTime().UnixNano()} }
 
 type chunkID struct {
 	gen     generation
@@ -29,7 +34,7 @@ type chunkID struct {
 // unchanged asks only the kernel's memory, so it cannot hang with the disk.
 func (h *handle) unchanged() bool {
 	var now unix.Stat_t
-	return unix.Fstat(int(h.Fd()), &now) == nil && now.Nlink > 0 && now.Size == h.size && now.Mtim.Nano() == h.stamp
+	return unix.Fstat(int(h.Fd()), &now) == nil && now.Nlink > 0 && h.seen == mark{now.Size, now.Mtim.Nano()}
 }
 
 // handles spare each read and write the way through the folders, and a hit the goroutine
@@ -40,13 +45,17 @@ type handles struct {
 	count int
 }
 
-// take returns a file that nobody has changed, or nil.
+// take returns a file that nobody else has changed, or nil.
 func (hs *handles) take(id chunkID) *handle {
 	hs.mu.Lock()
 	var h *handle
 	if spare := hs.open[id]; len(spare) > 0 {
 		h, hs.open[id] = spare[len(spare)-1], spare[:len(spare)-1]
 		hs.count--
+		id.writing = true
+		if writers := hs.open[id]; len(writers) > 0 {
+			h.seen = writers[0].seen // or a viewer who follows a write would open the file anew each time
+		}
 	}
 	hs.mu.Unlock()
 	if h != nil && !h.unchanged() {

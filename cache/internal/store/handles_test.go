@@ -2,9 +2,6 @@ package store
 
 import (
 	"bytes"
-	"errors"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
@@ -12,41 +9,41 @@ import (
 
 	"rbhorst/cache/internal/byterange"
 	"rbhorst/cache/internal/rules"
+	"rbhorst/scripts/bubble"
 )
 
-func TestAFileThatIsKeptOpenDoesNotHideAChange(t *testing.T) {
-	data, first, second := noise(3000), byterange.Span{End: 1000}, byterange.Span{Start: 1000, End: 2000}
-	for name, change := range map[string]func(path string) error{
-		"deleted": os.Remove,
-		"cut":     func(path string) error { return os.Truncate(path, 10) },
-		"replaced": func(path string) error {
-			return errors.Join(os.WriteFile(path+".new", make([]byte, 1000), 0o600), os.Chtimes(path+".new", time.Time{}, time.Unix(1, 0)), os.Rename(path+".new", path))
-		},
-	} {
-		dir := t.TempDir()
-		s := open(t, dir)
-		o, err := s.Put(IDOf(name), &rules.Entry{Status: http.StatusOK, Length: 3000}, func(*rules.Entry) bool { return false })
-		must(t, err)
-		read := func(span byterange.Span) []byte {
-			section, err := o.Open(span)
-			if err != nil {
-				return nil
-			}
-			defer section.Close()
-			got, _ := io.ReadAll(section.Reader())
-			return got
-		}
-		must(t, o.Write(data[:first.End], 0))
-		o.Seal(first.End)
-		if !bytes.Equal(read(first), data[:first.End]) {
-			t.Fatal("the bytes cannot be read back")
-		}
-		must(t, change(filepath.Join(dir, objectsDir, o.id.dataPath(o.gen, 0))))
-		must(t, o.Write(data[second.Start:second.End], second.Start))
-		if old, later := read(first), read(second); old != nil || !bytes.Equal(later, data[second.Start:second.End]) {
-			t.Errorf("%s: %d of the earlier bytes are served, and %d of the later", name, len(old), len(later))
-		}
-		o.Release()
-		must(t, s.Close())
+func TestAnOpenFileFollowsOurWritesButNotAnothers(t *testing.T) {
+	bubble.Test(t, followWrites) // where no sweep comes between two steps
+}
+
+func followWrites(t *testing.T) {
+	dir, data := t.TempDir(), noise(3*BlockSize)
+	s := open(t, dir)
+	defer s.Close()
+	o, err := s.Put(IDOf("a"), &rules.Entry{URL: "a", Length: int64(len(data))}, func(*rules.Entry) bool { return false })
+	must(t, err)
+	defer o.Release()
+	first := byterange.Span{End: BlockSize}
+
+	must(t, o.Write(data[:BlockSize], 0))
+	before, err := o.Open(first)
+	must(t, err)
+	must(t, o.Write(data[BlockSize:2*BlockSize], BlockSize))
+	before.Close()
+	after, err := o.Open(first)
+	must(t, err)
+	after.Close()
+	if s.handles.open != nil && after.file != before.file {
+		t.Error("the file was opened anew after a write of our own")
+	}
+
+	files, _ := filepath.Glob(filepath.Join(dir, "*", o.id.dataPath(o.gen, 0)))
+	if len(files) != 1 {
+		t.Fatal("data files:", files)
+	}
+	must(t, os.WriteFile(files[0], make([]byte, 2*BlockSize), 0))
+	must(t, os.Chtimes(files[0], time.Time{}, time.Unix(1, 0))) // the kernel's clock may not have moved
+	if got := read(o); !bytes.Equal(got, data[:len(got)]) {
+		t.Error("another program's bytes were read")
 	}
 }

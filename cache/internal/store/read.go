@@ -153,20 +153,20 @@ func (o *Object) openChunk(chunk int64) (*handle, error) {
 		return nil, errors.Join(err, f.Close())
 	}
 	o.reconcile(chunk, info)
-	return &handle{File: f, of: chunkID{gen: o.gen, chunk: chunk}, size: info.Size(), stamp: info.ModTime().UnixNano()}, nil
+	return &handle{File: f, of: chunkID{gen: o.gen, chunk: chunk}, seen: markOf(info)}, nil
 }
 
 // reconcile compares a chunk's file, or nil for none, with how we left it.
 // Pieces past its end are lost, and if someone else has written to it, the
 // others must be checked again.
 func (o *Object) reconcile(chunk int64, file os.FileInfo) {
-	var size, stamp int64
+	var now mark
 	if file != nil {
-		size, stamp = file.Size(), file.ModTime().UnixNano()
+		now = markOf(file)
 	}
 	span := around(chunk*chunkSize, chunkSize)
 	from, to := o.pieces.overlapping(span)
-	if stamp != o.stamps[chunk] && from < to {
+	if now.stamp != o.stamps[chunk] && from < to {
 		o.journal.outdated = true
 		o.editPieces(func() {
 			for i := from; i < to; i++ {
@@ -174,8 +174,8 @@ func (o *Object) reconcile(chunk int64, file os.FileInfo) {
 			}
 		})
 	}
-	o.stamps[chunk] = stamp
-	if firstLost := o.pieces.search(span.Start + size); firstLost < to {
+	o.stamps[chunk] = now.stamp
+	if firstLost := o.pieces.search(span.Start + now.size); firstLost < to {
 		o.drop(firstLost, to)
 		o.store.space.doubt()
 	}

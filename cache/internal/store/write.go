@@ -125,8 +125,8 @@ func (o *Object) fillGaps(h *handle, info os.FileInfo, p []byte, span byterange.
 			return errMisplaced
 		}
 		if after != nil {
-			info, o.stamps[at/chunkSize] = after, after.ModTime().UnixNano()
-			h.size, h.stamp = after.Size(), o.stamps[at/chunkSize]
+			info, h.seen = after, markOf(after)
+			o.stamps[at/chunkSize] = h.seen.stamp
 		}
 		if err != nil {
 			return err
