@@ -59,7 +59,7 @@ func (c *session) serveFromCache(req *wire.Request, route origin.Route) bool {
 			framing = wire.Framing{Length: reply.Length, Chunked: reply.Length < 0 && req.Minor > 0}
 		}
 		persistent = persistent && !framing.UntilClose()
-		if head := composeHead(reply, framing, persistent); reply.Hit && framing.Length > 0 {
+		if head := c.composeHead(reply, framing, persistent); reply.Hit && framing.Length > 0 {
 			c.send(sendAhead(c.client, head))
 		} else {
 			c.send(head)
@@ -100,9 +100,12 @@ func (c *session) cutShort(framing wire.Framing) {
 	}
 }
 
-func composeHead(reply *cache.Reply, framing wire.Framing, persistent bool) []byte {
-	head := append(make([]byte, 0, 512), "HTTP/1.1 "+strconv.Itoa(reply.Status)+" "+http.StatusText(reply.Status)+"\r\n"...)
-	for _, name := range slices.Sorted(maps.Keys(reply.Header)) {
+// composeHead returns bytes that last until its next call.
+func (c *session) composeHead(reply *cache.Reply, framing wire.Framing, persistent bool) []byte {
+	head := append(c.headRoom[:0], "HTTP/1.1 "+strconv.Itoa(reply.Status)+" "+http.StatusText(reply.Status)+"\r\n"...)
+	names := slices.AppendSeq(make([]string, 0, 32), maps.Keys(reply.Header)) // on the stack
+	slices.Sort(names)
+	for _, name := range names {
 		spelling := name
 		if name == "Etag" {
 			spelling = "ETag" // small clients compare names exactly

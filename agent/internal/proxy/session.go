@@ -42,6 +42,8 @@ type session struct {
 	excess bool // its device has too many
 	// loggedIn is set once the connection itself is a person's.
 	loggedIn bool
+
+	headRoom [1 << 10]byte // for the head of a reply
 }
 
 func (c *session) serve() {
