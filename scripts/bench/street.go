@@ -15,6 +15,9 @@ import (
 	"rbhorst/scripts/lab"
 )
 
+// memoryLimit is what the package sets on the smallest router, which has 128 MB.
+const memoryLimit = "GOMEMLIMIT=32MiB"
+
 // A street is homes on one link, and an origin.
 type street struct {
 	lab    *lab.Lab
@@ -60,7 +63,7 @@ func (s *street) settle(uplinks ...int64) error {
 		if err != nil {
 			return err
 		}
-		h := &house{c, &lab.Agent{Node: c.Router, Command: []string{s.lab.Binary(lab.Release())}, Dir: dir}}
+		h := &house{c, &lab.Agent{Node: c.Router, Command: []string{"env", memoryLimit, s.lab.Binary(lab.Release())}, Dir: dir}}
 		config := lab.Intercepting + "config overlay\noption as_database none\noption secret " + strings.Repeat("5e", 32)
 		if s.houses != nil {
 			config += "\nlist peer " + s.houses[0].Addr.String()
