@@ -38,12 +38,12 @@ func ask(t *testing.T, s *Server, size int) (int, error) {
 		t.Fatal(err)
 	}
 	defer l.Close()
-	s.Serve(l)
 	conn, err := net.Dial("tcp", l.Addr().String())
 	if err != nil {
-		return 0, err
+		t.Fatal(err)
 	}
 	defer conn.Close()
+	s.Serve(l) // only now, for QEMU reports a reset during a dial by the host's error number
 	const start, end = "GET / HTTP/1.1\r\nHost: router\r\nCookie: ", "\r\n\r\n"
 	if _, err := io.WriteString(conn, start+strings.Repeat("x", size-len(start+end))+end); err != nil {
 		return 0, err
