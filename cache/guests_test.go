@@ -13,8 +13,8 @@ func (r *rig) asGuest(target string, headers ...string) result {
 	req := r.request(target, headers...)
 	req.Guest = true
 	got := r.serve(req)
-	if got.CacheStatus != "" || got.Header.Get("Age") != "" {
-		r.t.Errorf("a guest is told %q, and an age of %q", got.CacheStatus, got.Header.Get("Age"))
+	if got.CacheStatus != "" || got.Age+got.Header.Get("Age") != "" {
+		r.t.Errorf("a guest is told %q, and an age of %q", got.CacheStatus, got.Age+got.Header.Get("Age"))
 	}
 	return got
 }

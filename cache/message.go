@@ -78,7 +78,8 @@ const (
 type Reply struct {
 	Kind   Kind
 	Status int
-	Header http.Header // read-only
+	Header http.Header // read-only: other replies may share it
+	Age    string      // for the header of that name; empty unless the reply is from a stored copy
 	Length int64       // of the body, or of the body that a GET would have; -1 if unknown
 	// CacheStatus is this cache's member of the Cache-Status header (RFC 9211).
 	// It is empty for a guest.

@@ -25,7 +25,7 @@ type status struct {
 func (s status) String() string {
 	text := "rbhorst"
 	if s.hit {
-		text += "; hit"
+		text = "rbhorst; hit"
 	}
 	if s.forwarded != "" {
 		text += "; fwd=" + s.forwarded
@@ -67,12 +67,15 @@ func (x *exchange) compose(ctx context.Context, o *store.Object, outcome status)
 func (x *exchange) composeFor(v *viewer, outcome status) *Reply {
 	e := v.object.Entry()
 	span, code := x.span(e)
-	r := &Reply{Kind: Composed, Status: code, Header: maps.Clone(e.Header), Length: e.Length, CacheStatus: outcome.String(), Hit: outcome.hit, viewer: v}
+	r := &Reply{Kind: Composed, Status: code, Header: e.Header, Length: e.Length, CacheStatus: outcome.String(), Hit: outcome.hit, viewer: v}
 	v.aim(span)
 	x.learn(v.object)
 
 	age, _ := e.Age(x.cache.now())
-	r.Header.Set("Age", strconv.FormatInt(int64(age/time.Second), 10))
+	if r.Age = strconv.FormatInt(int64(age/time.Second), 10); code == e.Status && x.granted == nil {
+		return r
+	}
+	r.Header = maps.Clone(e.Header)
 	maps.Copy(r.Header, x.granted)
 	if code != e.Status {
 		for _, name := range rules.OfOneBody() {
@@ -88,7 +91,7 @@ func (x *exchange) composeFor(v *viewer, outcome status) *Reply {
 			delete(r.Header, name)
 		}
 	case http.StatusRequestedRangeNotSatisfiable:
-		r.Length = 0
+		r.Length, r.Age = 0, ""
 		r.Header = http.Header{"Date": e.Header["Date"], "Content-Range": {byterange.Unsatisfied(e.Length)}}
 	}
 	return r

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"rbhorst/cache"
+	"rbhorst/scripts/must"
 )
 
 const (
@@ -66,9 +67,26 @@ func TestRevalidationRenewsTheCopy(t *testing.T) {
 	r.origin = video(data, "Cache-Control: max-age=600")
 	r.expect(revalidated, data, "/v")
 	r.wait(5 * time.Minute)
-	if age := r.expect(hit, data, "/v").Header.Get("Age"); !strings.HasPrefix(age, "30") {
+	if age := r.expect(hit, data, "/v").Age; !strings.HasPrefix(age, "30") {
 		t.Errorf("Age is %s, want about 300", age)
 	}
+}
+
+func TestOneReplysHeadersDoNotReachTheNext(t *testing.T) {
+	data := noise(kib, 1)
+	r := newRig(t, video(data))
+	r.expect(miss, data, "/v")
+	want := fmt.Sprint(r.expect(hit, data, "/v").Header)
+
+	r.expect(hit, data[:2], "/v", "Range: bytes=0-1")
+	r.expect(hit, nil, "/v", "Range: bytes=5000-")
+	r.expect(hit, nil, "/v", "If-None-Match: *")
+	must.Equal(t, "headers after a part, a 416 and a 304", fmt.Sprint(r.expect(hit, data, "/v").Header), want)
+
+	r.wait(2 * time.Minute)
+	r.origin = video(data, "Set-Cookie: mine")
+	must.Equal(t, "the asker's cookie", r.expect(revalidated, data, "/v").Header.Get("Set-Cookie"), "mine")
+	must.Equal(t, "the next device's cookie", r.expect(hit, data, "/v").Header.Get("Set-Cookie"), "")
 }
 
 func TestVariantsAreKeptApart(t *testing.T) {

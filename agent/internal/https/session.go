@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httputil"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -74,7 +75,10 @@ func (s *session) serveFromCache(w http.ResponseWriter, r *http.Request) {
 	defer reply.Close()
 	maps.Copy(w.Header(), reply.Header)
 	withoutHopFields(w.Header())
-	w.Header()["Cache-Status"] = append(w.Header().Values("Cache-Status"), reply.CacheStatus)
+	w.Header()["Cache-Status"] = append(slices.Clip(w.Header()["Cache-Status"]), reply.CacheStatus)
+	if reply.Age != "" {
+		w.Header().Set("Age", reply.Age)
+	}
 	if reply.Kind == cache.Composed && reply.Length >= 0 && reply.Status != http.StatusNotModified {
 		w.Header().Set("Content-Length", strconv.FormatInt(reply.Length, 10))
 	}

@@ -114,13 +114,16 @@ func (c *session) composeHead(reply *cache.Reply, framing wire.Framing, persiste
 			head = wire.AppendField(head, spelling, value)
 		}
 	}
+	if reply.Age != "" {
+		head = wire.AppendField(head, "Age", reply.Age)
+	}
 	if reply.CacheStatus != "" {
 		head = wire.AppendField(head, "Cache-Status", reply.CacheStatus)
 	}
 	if framing.Chunked {
 		head = wire.AppendField(head, "Transfer-Encoding", "chunked")
 	} else if reply.Length >= 0 && wire.HasBody(http.MethodGet, reply.Status) {
-		head = wire.AppendField(head, "Content-Length", strconv.FormatInt(reply.Length, 10))
+		head = append(strconv.AppendInt(append(head, "Content-Length: "...), reply.Length, 10), "\r\n"...)
 	}
 	if persistent {
 		return append(head, "Connection: keep-alive\r\n\r\n"...)

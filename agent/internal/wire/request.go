@@ -25,11 +25,12 @@ func ReadRequest(r *bufio.Reader) (*Request, error) {
 	if err != nil {
 		return req, err
 	}
-	parts := strings.Split(line, " ")
-	if len(parts) != 3 || parts[1] == "" || !req.setVersion(parts[2]) {
+	method, rest, _ := strings.Cut(line, " ")
+	target, version, _ := strings.Cut(rest, " ")
+	if target == "" || !req.setVersion(version) {
 		return req, ErrMalformed
 	}
-	req.Method, req.Target = parts[0], parts[1]
+	req.Method, req.Target = method, target
 	if err := req.readFields(r); err != nil {
 		return req, err
 	}

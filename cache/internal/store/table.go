@@ -1,29 +1,18 @@
 package store
 
 import (
-	"maps"
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-)
-
-// The objects kept in memory after use are bounded twice, since a film has
-// thousands of pieces and a segment has one.
-const (
-	maxHotObjects = 512
-	maxHotPieces  = 16 << 10
 )
 
 // A table finds the objects that are in memory. There is at most one Object
 // for an ID, apart from retired ones that someone still reads.
 type table struct {
-	mu        sync.Mutex
-	open      map[ID]*Object
-	retired   map[generation]*Object
-	hot       *simplelru.LRU[ID, *Object]
-	hotPieces int
+	mu      sync.Mutex
+	objects map[ID]*Object // held or hot
+	retired map[generation]*Object
+	hot     hotList
 
 	uses    map[ID]time.Time // not yet on the disk
 	lastUse time.Time
@@ -35,28 +24,29 @@ type tenancy struct {
 	holders int
 	retired bool // removed or replaced; its data goes with its last holder
 	wanted  bool // a request asked for it, as opposed to a listing or the scrub
-	weight  int  // its share of hotPieces
+
+	// While it is hot.
+	weight       int
+	older, newer *Object
 }
 
 func (t *table) init() {
-	t.open = map[ID]*Object{}
+	t.objects = map[ID]*Object{}
 	t.retired = map[generation]*Object{}
 	t.uses = map[ID]time.Time{}
 	t.lastAt = time.Now()
-	t.hot, _ = simplelru.NewLRU(maxHotObjects, func(_ ID, o *Object) { t.hotPieces -= o.tenancy.weight })
 }
 
 // find returns the object for id, held, or nil.
 func (t *table) find(id ID, wanted bool) *Object {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	o, ok := t.open[id]
-	if !ok {
-		if o, ok = t.hot.Peek(id); !ok {
-			return nil
-		}
-		t.hot.Remove(id)
-		t.open[id] = o
+	o := t.objects[id]
+	if o == nil {
+		return nil
+	}
+	if o.tenancy.holders == 0 {
+		t.hot.remove(o)
 	}
 	o.tenancy.holders++
 	o.tenancy.wanted = o.tenancy.wanted || wanted
@@ -68,7 +58,7 @@ func (t *table) insert(o *Object, wanted bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	o.tenancy = tenancy{holders: 1, wanted: wanted}
-	t.open[o.id] = o
+	t.objects[o.id] = o
 }
 
 // retain adds a holder, unless the last one has already let go.
@@ -93,14 +83,13 @@ func (t *table) release(o *Object) bool {
 		delete(t.retired, o.gen)
 		return true
 	}
-	delete(t.open, o.id)
-	if o.tenancy.wanted {
-		o.tenancy.weight = o.weight()
-		t.hotPieces += o.tenancy.weight
-		t.hot.Add(o.id, o)
-		for t.hotPieces > maxHotPieces {
-			t.hot.RemoveOldest()
-		}
+	if !o.tenancy.wanted {
+		delete(t.objects, o.id)
+		return false
+	}
+	for t.hot.add(o); t.hot.overfull(); {
+		delete(t.objects, t.hot.oldest.id)
+		t.hot.remove(t.hot.oldest)
 	}
 	return false
 }
@@ -115,7 +104,7 @@ func (t *table) retire(o *Object, onlyIfIdle bool) bool {
 		return false
 	}
 	o.tenancy.retired = true
-	delete(t.open, o.id)
+	delete(t.objects, o.id)
 	t.retired[o.gen] = o
 	return true
 }
@@ -123,7 +112,10 @@ func (t *table) retire(o *Object, onlyIfIdle bool) bool {
 func (t *table) anyOpen(members []Member) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return slices.ContainsFunc(members, func(m Member) bool { return t.open[m.ID] != nil })
+	return slices.ContainsFunc(members, func(m Member) bool {
+		o := t.objects[m.ID]
+		return o != nil && o.tenancy.holders > 0
+	})
 }
 
 func (t *table) isRetired(gen generation) bool {
@@ -132,10 +124,15 @@ func (t *table) isRetired(gen generation) bool {
 	return t.retired[gen] != nil
 }
 
-func (t *table) inUse() []*Object {
+func (t *table) inUse() (held []*Object) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return slices.Collect(maps.Values(t.open))
+	for _, o := range t.objects {
+		if o.tenancy.holders > 0 {
+			held = append(held, o)
+		}
+	}
+	return held
 }
 
 // use notes that id was just used. The times only ever rise, at least as fast
