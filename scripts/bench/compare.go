@@ -30,10 +30,11 @@ function init() for i = 1, %d do all[i] = wrk.format("GET", "/small/" .. i .. ".
 function request() n = n %% #all + 1 return all[n] end`
 )
 
-// A contest is how long the rivals are measured.
+// A contest is how the rivals are measured.
 type contest struct {
-	rounds int
-	round  time.Duration
+	congestion string
+	rounds     int
+	round      time.Duration
 }
 
 // A heat is one thing that is measured.
@@ -88,7 +89,7 @@ func site(film string) http.HandlerFunc {
 }
 
 func (c contest) hits(ctx context.Context, l *lab.Lab) error {
-	rivals, closeAll, err := newRivals(ctx, l, lab.Line{}, site(""), bare, nginx, squid, rbhorst, direct)
+	rivals, closeAll, err := c.newRivals(ctx, l, lab.Line{}, site(""), bare, nginx, squid, rbhorst, direct)
 	defer closeAll()
 	script := filepath.Join(l.Dir, "segments.lua")
 	if err = errors.Join(err, os.WriteFile(script, fmt.Appendf(nil, segmentsScript, segments), 0o644)); err != nil {
@@ -147,7 +148,7 @@ func (c contest) misses(ctx context.Context, l *lab.Lab) error {
 	if err = errors.Join(err, os.MkdirAll(filepath.Dir(film), 0o755)); err == nil {
 		err = lab.EncodeVideo(ctx, here, film, 16, "-movflags", "faststart")
 	}
-	rivals, closeAll, buildErr := newRivals(ctx, l, lab.Line{BitRate: 16e6}, site(film), direct, nginx, squid, rbhorst)
+	rivals, closeAll, buildErr := c.newRivals(ctx, l, lab.Line{BitRate: 16e6}, site(film), direct, nginx, squid, rbhorst)
 	defer closeAll()
 	if err = errors.Join(err, buildErr); err != nil {
 		return err

@@ -31,7 +31,8 @@ type bench struct {
 
 func main() {
 	var c contest
-	flag.IntVar(&c.rounds, "rounds", 5, "how many turns each rival has")
+	flag.StringVar(&c.congestion, "congestion", "cubic", "the routers' TCP congestion control; the default is OpenWrt's")
+	flag.IntVar(&c.rounds, "rounds", 11, "how many turns each rival has")
 	flag.DurationVar(&c.round, "round", 3*time.Second, "how long a turn under load is, in whole seconds")
 	objects := flag.Int("objects", manyObjects, "how many the cache holds while memory is measured")
 	send := flag.String("send", "", "be the sending end of bare quic-go, at this address")

@@ -59,7 +59,7 @@ const (
 )
 
 // newRivals builds a home for each, all with the same line and the same files at the origin.
-func newRivals(ctx context.Context, l *lab.Lab, line lab.Line, site http.Handler, names ...string) (rivals []*rival, closeAll func(), err error) {
+func (c contest) newRivals(ctx context.Context, l *lab.Lab, line lab.Line, site http.Handler, names ...string) (rivals []*rival, closeAll func(), err error) {
 	var closers []func()
 	closeAll = func() {
 		for i := range closers {
@@ -78,7 +78,9 @@ func newRivals(ctx context.Context, l *lab.Lab, line lab.Line, site http.Handler
 		origin.Handle("/", site)
 		r.device, rivals = r.Device.Transport(), append(rivals, r)
 		closers = append(closers, r.Close, origin.Close, func() { r.stop() })
-		if err := r.start(ctx, l); err != nil {
+		// Or it would be the host's choice.
+		congestion := r.Router.IP("route add " + lab.DeviceAddr + " dev br-lan congctl " + c.congestion)
+		if err := errors.Join(congestion, r.start(ctx, l)); err != nil {
 			return nil, closeAll, fmt.Errorf("%s: %w", name, err)
 		}
 	}

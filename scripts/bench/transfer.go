@@ -29,15 +29,32 @@ func (c contest) transfer(ctx context.Context, s *street) error {
 			return 0, err
 		}
 		time.Sleep(3 * time.Second) // to the holder, quic-go's turn was its household sending
+		if err := warmPages(s.lab.Dir); err != nil {
+			return 0, err
+		}
 		had, before := s.origin.Sent(), cpuSeconds(holder.agent.PID(), taker.agent.PID())
 		_, err := taker.agent.Run(ctx, "fetch", "http://video.test"+path)
 		spent := cpuSeconds(holder.agent.PID(), taker.agent.PID()) - before
-		for _, h := range s.houses { // a virtual machine pays dearly for each page that it touches first
+		for _, h := range s.houses {
 			_, removeErr := h.agent.Run(ctx, "cache", "rm", "http://video.test"+path)
 			err = errors.Join(err, removeErr)
 		}
 		return float64(transferred-(s.origin.Sent()-had)) / mib / spent, err
 	}})
+}
+
+// warmPages leaves the page cache room that has just been in use. A virtual machine gives free
+// pages back to its host, and whoever touches one next pays for a fault that no router has.
+func warmPages(dir string) error {
+	scratch, err := os.CreateTemp(dir, "")
+	if err != nil {
+		return err
+	}
+	zeros := make([]byte, mib)
+	for written := 0; written < transferred && err == nil; written += len(zeros) {
+		_, err = scratch.Write(zeros)
+	}
+	return errors.Join(err, scratch.Close(), os.Remove(scratch.Name()))
 }
 
 func cpuSeconds(pids ...int) (seconds float64) {
