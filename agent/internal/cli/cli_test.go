@@ -122,3 +122,11 @@ func TestAFindingSendsNoTerminalCodes(t *testing.T) {
 		t.Errorf("got %q", out.String())
 	}
 }
+
+func TestAPipedPasswordIsReadWithoutAPrompt(t *testing.T) {
+	var said strings.Builder
+	password, err := (&app{errOut: &said}).askNewPassword(t.Context(), strings.NewReader(" two words\r\n"))
+	if password != " two words" || err != nil || said.Len() > 0 {
+		t.Errorf("got %q, %v after saying %q", password, err, said.String())
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -27,15 +28,9 @@ If the configuration has no web section, this adds one: the household can then o
 the page and the library on port ` + config.WebPort + `.`,
 		Example: "  rbhorst password\n  rbhorst password < password.txt", Args: noPassword,
 		RunE: a.withEditor(func(cmd *cobra.Command, e *manage.Editor, _ []string) error {
-			owner := newPrompter(cmd.Context(), cmd.InOrStdin(), a.errOut)
-			password, err := owner.AskSecret("New password")
+			password, err := a.askNewPassword(cmd.Context(), cmd.InOrStdin())
 			if err != nil {
 				return err
-			}
-			if isTerminal(cmd.InOrStdin()) {
-				if again, err := owner.AskSecret("Once more"); err != nil || again != password {
-					return cmp.Or(err, errors.New("the two differ, and nothing has changed: try again"))
-				}
 			}
 			if err := access.SetPassword(e.StateDir, password); err != nil {
 				return err
@@ -46,6 +41,21 @@ the page and the library on port ` + config.WebPort + `.`,
 			return a.sayWherePageIs(cmd.Context(), e.Config)
 		}),
 	})
+}
+
+func (a *app) askNewPassword(ctx context.Context, in io.Reader) (string, error) {
+	if !isTerminal(in) {
+		return newPrompter(ctx, in, io.Discard).Ask("")
+	}
+	owner := newPrompter(ctx, in, a.errOut)
+	password, err := owner.AskSecret("New password")
+	if err != nil {
+		return "", err
+	}
+	if again, err := owner.AskSecret("Once more"); err != nil || again != password {
+		return "", cmp.Or(err, errors.New("the two differ, and nothing has changed: try again"))
+	}
+	return password, nil
 }
 
 func noPassword(_ *cobra.Command, args []string) error {
