@@ -50,7 +50,7 @@ func FindMesh(ctx context.Context, device, id string) (frequencies []int, err er
 		})
 		return err
 	}
-	if err := await(ctx, scan, unix.NL80211_CMD_NEW_SCAN_RESULTS, unix.NL80211_CMD_SCAN_ABORTED); err != nil {
+	if err := awaitScan(ctx, uint32(link.Index), scan); err != nil {
 		return nil, err
 	}
 	heard, err := command(unix.NL80211_CMD_GET_SCAN, netlink.Dump, func(e *netlink.AttributeEncoder) { e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(link.Index)) })

@@ -2,6 +2,7 @@ package air
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"slices"
 	"time"
@@ -42,8 +43,8 @@ func command(verb uint8, flags netlink.HeaderFlags, describe func(*netlink.Attri
 	return conn.Execute(genetlink.Message{Header: genetlink.Header{Command: verb, Version: family.Version}, Data: data}, family.ID, netlink.Request|flags)
 }
 
-// await starts a scan, and returns at one of its events.
-func await(ctx context.Context, start func() error, events ...uint8) error {
+// awaitScan starts a scan with the device of that index, and returns at its end.
+func awaitScan(ctx context.Context, index uint32, start func() error) error {
 	conn, family, err := dial()
 	if err != nil {
 		return err
@@ -60,11 +61,17 @@ func await(ctx context.Context, start func() error, events ...uint8) error {
 	}
 	for err == nil {
 		var messages []genetlink.Message
-		if messages, _, err = conn.Receive(); slices.ContainsFunc(messages, func(m genetlink.Message) bool { return slices.Contains(events, m.Header.Command) }) {
+		if messages, _, err = conn.Receive(); slices.ContainsFunc(messages, func(m genetlink.Message) bool { return endsScan(m, index) }) {
 			return nil
 		}
 	}
 	return err
+}
+
+// endsScan tells the device's events from those of the router's other radios.
+func endsScan(event genetlink.Message, index uint32) bool {
+	ends := event.Header.Command == unix.NL80211_CMD_NEW_SCAN_RESULTS || event.Header.Command == unix.NL80211_CMD_SCAN_ABORTED
+	return ends && slices.Equal(attribute(event.Data, unix.NL80211_ATTR_IFINDEX), binary.NativeEndian.AppendUint32(nil, index))
 }
 
 func attribute(data []byte, kind uint16) []byte {

@@ -1,0 +1,32 @@
+package air
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/mdlayher/genetlink"
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+
+	"rbhorst/scripts/must"
+)
+
+func TestAnotherRadiosScanDoesNotEndOurs(t *testing.T) {
+	const ours, other = 7, 8
+	for _, event := range []struct {
+		verb   uint8
+		device uint32
+		ends   bool
+	}{
+		{unix.NL80211_CMD_NEW_SCAN_RESULTS, ours, true},
+		{unix.NL80211_CMD_SCAN_ABORTED, ours, true},
+		{unix.NL80211_CMD_TRIGGER_SCAN, ours, false},
+		{unix.NL80211_CMD_NEW_SCAN_RESULTS, other, false},
+	} {
+		attributes := netlink.NewAttributeEncoder()
+		attributes.Uint32(unix.NL80211_ATTR_IFINDEX, event.device)
+		data, err := attributes.Encode()
+		must.Succeed(t, err)
+		must.Equal(t, fmt.Sprint(event), endsScan(genetlink.Message{Header: genetlink.Header{Command: event.verb}, Data: data}, ours), event.ends)
+	}
+}
