@@ -229,7 +229,9 @@ func (j judge) leftOver() (candidates []candidate) {
 		}
 		c := candidate{Line: Line{URL: url, Title: r.Title, Feed: r.Feed, Predictor: r.Predictor, Reason: "it is no longer suggested"}, verdict: Keep}
 		switch feed, kept := j.config.feed(r.Feed); {
-		case r.Predictor != Overlay && !kept && !slices.Contains(j.config.Paused, r.Feed):
+		case r.Predictor != Overlay && slices.Contains(j.config.Paused, r.Feed):
+			c.Reason = "its feed is paused"
+		case r.Predictor != Overlay && !kept:
 			c.verdict, c.Reason = Drop, "its feed was removed"
 		case r.Predictor == Push && kept && len(j.feed(feed).Items) > 0:
 			c.verdict, c.Reason = Drop, "its provider no longer offers it"

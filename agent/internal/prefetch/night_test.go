@@ -203,6 +203,7 @@ func TestUnwatchedTitlesAreDroppedInTheEnd(t *testing.T) {
 		w.config.Feeds, w.config.Paused = w.config.Feeds[:1], []string{"paused"}
 		w.Configure(w.config)
 		w.sleep(13 * day)
+		w.plans("kept", Keep, "its feed is paused")
 		if w.plans("unwatched", Keep, ""); w.holds("unsubscribed") || !w.holds("kept") {
 			t.Errorf("stored: %v", w.stored)
 		}
