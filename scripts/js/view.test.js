@@ -57,7 +57,8 @@ test('offers the switches and the mounted disks while the agent is off', async (
 });
 
 test("links to rbhorst's own page only if a browser can reach it", async () => {
-	assert.match((await open({ status, disks: [] }, ':8420')).text, /http:\/\/192.168.1.1:8420\//);
+	for (const listen of [':8420', ['127.0.0.1:80', '192.168.1.1:8420'], [':8420', '[::1]:80']])
+		assert.match((await open({ status, disks: [] }, listen)).text, /http:\/\/192.168.1.1:8420\//);
 	for (const listen of [null, '127.0.0.1:8420'])
 		assert.doesNotMatch((await open({ status, disks: [] }, listen)).text, /http:/);
 });

@@ -46,9 +46,10 @@ function renderStatus(status) {
 
 /** Says where the other settings are: on rbhorst's own page, if a browser can reach one. */
 function renderPointer() {
-	const listen = String(uci.get_first('rbhorst', 'web', 'listen') ?? '');
-	const port = /:(\d+)$/.exec(listen)?.[1];
-	if (!port || /^(127\.|localhost:|\[::1\])/.test(listen))
+	const addresses = [uci.get_first('rbhorst', 'web', 'listen') ?? []].flat();
+	const reachable = addresses.find((address) => !/^(127\.|localhost:|\[::1\])/.test(address));
+	const port = /:(\d+)$/.exec(reachable ?? '')?.[1];
+	if (!port)
 		return E('p', {}, [_('The other settings are in /etc/config/rbhorst.')]);
 
 	const link = { href: `http://${location.hostname}:${port}/`, target: '_blank', rel: 'noopener' };
