@@ -116,6 +116,7 @@ func (r reply) cacheStatus() string { return strings.Join(r.header["Cache-Status
 func (r reply) hit() reply {
 	r.t.Helper()
 	must.Contain(r.t, r.cacheStatus(), "rbhorst; hit")
+	must.Equal(r.t, "a hit's Age lines", len(r.header["Age"]), 1)
 	return r
 }
 
