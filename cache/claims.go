@@ -27,6 +27,7 @@ type claim struct {
 	helper *helper
 	block  Span
 	cancel context.CancelFunc
+	ended  <-chan struct{}
 
 	// Guarded by the swarm's lock.
 	rest  Span
@@ -108,7 +109,7 @@ func (s *swarm) owedBy(h *helper) (claims int, bytes int64) {
 
 func (s *swarm) claim(h *helper, seat *seat, block, span Span) {
 	ctx, cancel := context.WithCancel(s.ctx)
-	c := &claim{helper: h, block: block, cancel: cancel, rest: span, heard: time.Now()}
+	c := &claim{helper: h, block: block, cancel: cancel, ended: ctx.Done(), rest: span, heard: time.Now()}
 	s.claims[block.Start] = c
 	t := &taking{swarm: s, claim: c, offer: h.offer, span: span, asker: seat.asker, needs: seat.needs}
 	s.object.Retain()

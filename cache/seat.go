@@ -164,7 +164,11 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 	case c.rest.Start+minRun < v.rest.Start:
 		return nil, 0 // it has yet to catch up
 	}
-	if limit = min(seat.slack, seat.patience()-time.Since(c.heard)); limit > 0 {
+	switch limit = min(seat.slack, seat.patience()-time.Since(c.heard)); {
+	case limit > 0 && v.fetching && s.ctx.Err() == nil:
+		// A fetch only counts the bytes, so it need not wake for each write.
+		return c.ended, min(limit, planEvery)
+	case limit > 0:
 		return s.changed, limit
 	}
 	s.dismiss(c.helper)

@@ -63,6 +63,33 @@ func TestNeighboursBringTheBulk(t *testing.T) {
 	})
 }
 
+func TestAFetchFollowsANeighbourLoosely(t *testing.T) {
+	follow := func(t *testing.T, speed int64) (moves int, longest time.Duration) {
+		home := newHome(t)
+		home.meet(&link{from: newHolder(t, filmData), speed: speed})
+		job, at, since := home.job(film), int64(0), time.Now()
+		job.Unhurried, job.Progress = true, func(stored, _ int64) {
+			if stored > at {
+				moves, longest = moves+1, max(longest, time.Since(since))
+				at, since = stored, time.Now()
+			}
+		}
+		if _, err := home.cache.Fetch(t.Context(), job); err != nil {
+			t.Fatal(err)
+		}
+		home.expect(hit, filmData, film)
+		return moves, longest
+	}
+	inBubble(t, "block by block if it is fast", func(t *testing.T) {
+		moves, _ := follow(t, 20*mib)
+		within(t, "steps", moves, 2, 8)
+	})
+	inBubble(t, "within a block if it is slow", func(t *testing.T) {
+		_, longest := follow(t, 200_000)
+		within(t, "longest standstill", longest, 0, time.Second)
+	})
+}
+
 func TestRangesFromNeighbours(t *testing.T) {
 	inBubble(t, "a seek", func(t *testing.T) {
 		home := newHome(t)
