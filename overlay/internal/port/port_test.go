@@ -6,12 +6,16 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
+	"encoding/binary"
+	"errors"
 	"net"
 	"net/netip"
+	"os"
 	"runtime"
 	"slices"
 	"testing"
 	"time"
+	"unsafe"
 
 	"github.com/quic-go/quic-go"
 	"golang.org/x/net/ipv4"
@@ -199,7 +203,7 @@ func TestABurstIsSplitAndEachPacketJudged(t *testing.T) {
 			want = append(want, packet...)
 		}
 	}
-	sender := &socket{UDPConn: loopback(t)}
+	sender := open(t, keys.NewSecret(), 1).socket
 	sender.withDescriptor(func(fd int) { err = unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, size) })
 	if err != nil || runtime.GOARCH == "mips" {
 		t.Skip("this kernel, or QEMU, cannot send a burst:", err)
@@ -218,6 +222,59 @@ func TestABurstIsSplitAndEachPacketJudged(t *testing.T) {
 	}
 	if !bytes.Equal(got, want) {
 		t.Errorf("got %x, %v", got, err)
+	}
+}
+
+func TestSending(t *testing.T) {
+	for _, address := range []string{"127.0.0.1", "::ffff:127.0.0.1", "::1", "::1%lo"} {
+		t.Run(address, func(t *testing.T) {
+			s, host := open(t, keys.NewSecret(), 1).socket, netip.MustParseAddr(address)
+			receiver, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(host, 0)))
+			if err != nil {
+				t.Skip("this machine has no such address:", err)
+			}
+			defer receiver.Close()
+			to := net.UDPAddrFromAddrPort(netip.AddrPortFrom(host, AddrOf(receiver.LocalAddr()).Port()))
+			if n, _, err := s.WriteMsgUDP([]byte("hello"), nil, to); n != 5 || err != nil {
+				t.Fatal(n, err)
+			}
+			got := make([]byte, 10)
+			receiver.SetReadDeadline(time.Now().Add(time.Minute))
+			if n, err := receiver.Read(got); string(got[:n]) != "hello" {
+				t.Errorf("got %q, %v", got[:n], err)
+			}
+
+			_, _, err = s.WriteMsgUDP(make([]byte, 1<<16), nil, to)
+			if failure, ok := errors.AsType[*os.SyscallError](err); !ok || failure.Syscall != "sendmsg" || !errors.Is(err, unix.EMSGSIZE) {
+				t.Errorf("too large a packet: %v", err)
+			}
+			s.Close()
+			if _, _, err := s.WriteMsgUDP([]byte("late"), nil, to); !errors.Is(err, net.ErrClosed) {
+				t.Errorf("a closed socket: %v", err)
+			}
+		})
+	}
+}
+
+func TestABurstLeavesAsPackets(t *testing.T) {
+	if runtime.GOARCH == "mips" {
+		t.Skip("QEMU cannot send a burst")
+	}
+	control := make([]byte, unix.CmsgSpace(2))
+	header := (*unix.Cmsghdr)(unsafe.Pointer(&control[0]))
+	header.Level, header.Type = unix.SOL_UDP, unix.UDP_SEGMENT
+	header.SetLen(unix.CmsgLen(2))
+	binary.NativeEndian.PutUint16(control[unix.CmsgLen(0):], 3)
+	receiver := loopback(t)
+	if _, _, err := open(t, keys.NewSecret(), 1).socket.WriteMsgUDP([]byte("onetwo3"), control, receiver.LocalAddr().(*net.UDPAddr)); err != nil {
+		t.Fatal(err)
+	}
+	receiver.SetReadDeadline(time.Now().Add(time.Minute))
+	for _, want := range []string{"one", "two", "3"} {
+		got := make([]byte, 10)
+		if n, err := receiver.Read(got); string(got[:n]) != want {
+			t.Fatalf("got %q, %v; want %q", got[:n], err, want)
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package port
 import (
 	"encoding/binary"
 	"net"
+	"syscall"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
@@ -13,6 +14,7 @@ import (
 // in all else, or quic-go would stop sending in bursts.
 type socket struct {
 	*net.UDPConn
+	raw    syscall.RawConn
 	admits func(packet []byte) bool
 
 	// Of quic-go's reading goroutine alone.
@@ -34,15 +36,14 @@ func listen(number uint16, admits func([]byte) bool) (*socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &socket{UDPConn: conn, admits: admits}
+	raw, _ := conn.SyscallConn() // it fails only for no socket
+	s := &socket{UDPConn: conn, raw: raw, admits: admits}
 	s.withDescriptor(func(fd int) { _ = unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_GRO, 1) }) // or they come one by one
 	return s, nil
 }
 
 func (s *socket) withDescriptor(work func(fd int)) {
-	if raw, err := s.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { work(int(fd)) }) // it fails only once closed
-	}
+	_ = s.raw.Control(func(fd uintptr) { work(int(fd)) }) // it fails only once closed
 }
 
 // ReadBatch waits for at least one packet.

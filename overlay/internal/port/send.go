@@ -1,0 +1,48 @@
+package port
+
+import (
+	"encoding/binary"
+	"net"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// WriteMsgUDP sends without telling Go's scheduler. The call never waits, but a burst keeps
+// the kernel busy for long enough that the scheduler would hand our work to another thread.
+func (s *socket) WriteMsgUDP(packets, control []byte, to *net.UDPAddr) (n, controlLength int, err error) {
+	if to.Zone != "" { // package net has the interfaces' numbers
+		return s.UDPConn.WriteMsgUDP(packets, control, to)
+	}
+	data := unix.Iovec{Base: unsafe.SliceData(packets)}
+	data.SetLen(len(packets))
+	message := unix.Msghdr{Iov: &data, Iovlen: 1, Control: unsafe.SliceData(control)}
+	message.SetControllen(len(control))
+	message.Name, message.Namelen = kernelAddress(to)
+
+	var failure unix.Errno
+	err = s.raw.Write(func(fd uintptr) (done bool) {
+		_, _, failure = unix.RawSyscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&message)), 0)
+		return failure != unix.EAGAIN
+	})
+	if err == nil && failure != 0 {
+		err = os.NewSyscallError("sendmsg", failure) // by which quic-go learns what a link cannot do
+	}
+	if err != nil {
+		return 0, 0, err
+	}
+	return len(packets), len(control), nil
+}
+
+// kernelAddress gives IPv4 in its own form, which a socket of either family takes.
+func kernelAddress(to *net.UDPAddr) (*byte, uint32) {
+	addr := AddrOf(to)
+	port := binary.NativeEndian.Uint16([]byte{byte(addr.Port() >> 8), byte(addr.Port())})
+	if addr.Addr().Is4() {
+		raw := &unix.RawSockaddrInet4{Family: unix.AF_INET, Port: port, Addr: addr.Addr().As4()}
+		return (*byte)(unsafe.Pointer(raw)), unix.SizeofSockaddrInet4
+	}
+	raw := &unix.RawSockaddrInet6{Family: unix.AF_INET6, Port: port, Addr: addr.Addr().As16()}
+	return (*byte)(unsafe.Pointer(raw)), unix.SizeofSockaddrInet6
+}
