@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -13,10 +12,6 @@ import (
 	"rbhorst/agent"
 	"rbhorst/agent/internal/config"
 )
-
-// heapGrowth is half of Go's own, in percent. A busy agent's heap is mostly buffers, which
-// cost a collection next to nothing, and a router is short of memory.
-const heapGrowth = 50
 
 func (a *app) runCommand() *cobra.Command {
 	var service, check bool
@@ -45,7 +40,7 @@ SIGHUP reloads the file.`,
 				return err
 			}
 			if os.Getenv("GOGC") == "" {
-				debug.SetGCPercent(heapGrowth)
+				paceCollector(0)
 			}
 
 			return agent.Run(cmd.Context(), agent.Options{
