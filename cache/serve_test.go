@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"rbhorst/cache"
-	"rbhorst/scripts/must"
 )
 
 const (
@@ -81,12 +80,16 @@ func TestOneReplysHeadersDoNotReachTheNext(t *testing.T) {
 	r.expect(hit, data[:2], "/v", "Range: bytes=0-1")
 	r.expect(hit, nil, "/v", "Range: bytes=5000-")
 	r.expect(hit, nil, "/v", "If-None-Match: *")
-	must.Equal(t, "headers after a part, a 416 and a 304", fmt.Sprint(r.expect(hit, data, "/v").Header), want)
+	if got := fmt.Sprint(r.expect(hit, data, "/v").Header); got != want {
+		t.Errorf("after a part, a 416 and a 304, the headers are %s, want %s", got, want)
+	}
 
 	r.wait(2 * time.Minute)
 	r.origin = video(data, "Set-Cookie: mine")
-	must.Equal(t, "the asker's cookie", r.expect(revalidated, data, "/v").Header.Get("Set-Cookie"), "mine")
-	must.Equal(t, "the next device's cookie", r.expect(hit, data, "/v").Header.Get("Set-Cookie"), "")
+	asker := r.expect(revalidated, data, "/v").Header.Get("Set-Cookie")
+	if next := r.expect(hit, data, "/v").Header.Get("Set-Cookie"); asker != "mine" || next != "" {
+		t.Errorf("the asker gets the cookie %q, and the next device %q", asker, next)
+	}
 }
 
 func TestVariantsAreKeptApart(t *testing.T) {

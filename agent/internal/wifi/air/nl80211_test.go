@@ -1,14 +1,11 @@
 package air
 
 import (
-	"fmt"
 	"testing"
 
 	"github.com/mdlayher/genetlink"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
-
-	"rbhorst/scripts/must"
 )
 
 func TestAnotherRadiosScanDoesNotEndOurs(t *testing.T) {
@@ -26,7 +23,11 @@ func TestAnotherRadiosScanDoesNotEndOurs(t *testing.T) {
 		attributes := netlink.NewAttributeEncoder()
 		attributes.Uint32(unix.NL80211_ATTR_IFINDEX, event.device)
 		data, err := attributes.Encode()
-		must.Succeed(t, err)
-		must.Equal(t, fmt.Sprint(event), endsScan(genetlink.Message{Header: genetlink.Header{Command: event.verb}, Data: data}, ours), event.ends)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := endsScan(genetlink.Message{Header: genetlink.Header{Command: event.verb}, Data: data}, ours); got != event.ends {
+			t.Errorf("%+v: got %v", event, got)
+		}
 	}
 }
