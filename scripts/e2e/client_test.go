@@ -116,7 +116,11 @@ func (r reply) cacheStatus() string { return strings.Join(r.header["Cache-Status
 func (r reply) hit() reply {
 	r.t.Helper()
 	must.Contain(r.t, r.cacheStatus(), "rbhorst; hit")
-	must.Equal(r.t, "a hit's Age lines", len(r.header["Age"]), 1)
+	ages := 1
+	if r.status == http.StatusRequestedRangeNotSatisfiable {
+		ages = 0 // it is the cache's own answer, not the stored one
+	}
+	must.Equal(r.t, "a hit's Age lines", len(r.header["Age"]), ages)
 	return r
 }
 
