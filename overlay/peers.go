@@ -143,6 +143,9 @@ func (o *Overlay) Holders(ctx context.Context, url string) ([]Peer, error) {
 	return sorted(peers), ctx.Err()
 }
 
+// shortestID is how much of an ID stands for it. Any less would often be a router's name too.
+const shortestID = 4
+
 // Identify returns the router that the owner means by a name, an ID or the start of one.
 func (o *Overlay) Identify(who string) (Peer, error) {
 	n, err := o.joined()
@@ -157,17 +160,21 @@ func (o *Overlay) Identify(who string) (Peer, error) {
 	}
 	var matches []Peer
 	for _, id := range n.known() {
-		if p := n.describe(id); who != "" && (strings.EqualFold(p.Name, who) || strings.HasPrefix(id.String(), strings.ToLower(who))) {
+		if p := n.describe(id); p.goesBy(who) {
 			matches = append(matches, p)
 		}
 	}
 	switch len(matches) {
 	case 0:
-		return Peer{}, fmt.Errorf("no known router is called %q, or has an ID that starts so: see 'rbhorst peers'", who)
+		return Peer{}, fmt.Errorf("no known router goes by %q: give a name from 'rbhorst peers', or the first %d or more characters of an ID", who, shortestID)
 	case 1:
 		return matches[0], nil
 	}
 	return Peer{}, fmt.Errorf("%q fits %d routers: use the whole ID, as 'rbhorst peers' shows it", who, len(matches))
+}
+
+func (p Peer) goesBy(who string) bool {
+	return who != "" && strings.EqualFold(p.Name, who) || len(who) >= shortestID && strings.HasPrefix(p.ID.String(), strings.ToLower(who))
 }
 
 // Ban stops all dealings with a router and drops what it signed, or lifts its ban.

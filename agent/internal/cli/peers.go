@@ -21,7 +21,7 @@ func (a *app) peersCommand() *cobra.Command {
 		Long: `List the routers that this one has met, the nearest first. It greets each, which
 takes two seconds if one is gone. The traffic is since the agent started.
 
-The commands below take a router's name, its ID or the start of its ID.`,
+The commands below take a router's name, or the first four or more characters of its ID.`,
 		Example: "  rbhorst peers\n  rbhorst peers ban k3jd", Args: knownSubcommand,
 		RunE: a.withAgent(a.listPeers),
 	})
