@@ -166,7 +166,8 @@ func (seat *seat) next(v *viewer) (changed <-chan struct{}, limit time.Duration)
 	}
 	switch limit = min(seat.slack, seat.patience()-time.Since(c.heard)); {
 	case limit > 0 && v.fetching && s.ctx.Err() == nil:
-		// A fetch only counts the bytes, so it need not wake for each write.
+		// A fetch only counts the bytes, so it need not wake for each write. In a stopped
+		// swarm every claim has ended, and waiting on that would spin until it is withdrawn.
 		return c.ended, min(limit, planEvery)
 	case limit > 0:
 		return s.changed, limit

@@ -192,6 +192,29 @@ func TestPartingInMidTransfer(t *testing.T) {
 	}
 }
 
+func TestAFetchWaitsOutATransferThatIsSlowToStop(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		home := newHome(t)
+		home.meet(&link{from: newHolder(t, filmData), fault: func(context.Context, int64, []byte) error {
+			time.Sleep(time.Second)
+			return nil
+		}})
+		time.AfterFunc(1500*time.Millisecond, home.leave)
+		ctx, giveUp := context.WithCancel(t.Context())
+		defer giveUp()
+		job, wakes := home.job(film), 0
+		job.Unhurried, job.Progress = true, func(int64, int64) {
+			if wakes++; wakes > 10_000 {
+				giveUp()
+			}
+		}
+		if _, err := home.cache.Fetch(ctx, job); err != nil {
+			t.Fatalf("after %d wakes: %v", wakes, err)
+		}
+		home.expect(hit, filmData, film)
+	})
+}
+
 func TestNeighboursBytesAreCounted(t *testing.T) {
 	for _, ownLink := range []bool{false, true} {
 		inBubble(t, fmt.Sprint("own link: ", ownLink), func(t *testing.T) {
