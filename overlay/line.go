@@ -3,6 +3,7 @@ package overlay
 import (
 	"context"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -46,10 +47,9 @@ type reading struct {
 }
 
 func (u *uploads) readLine() (r reading) {
-	r.ownBefore, r.delay = u.ownTraffic()
+	r.delay, r.ownBefore = u.queueDelay(), u.ownBytes()
 	r.bytes, r.packets = u.env.Network.Sent()
-	r.ownAfter, _ = u.ownTraffic()
-	r.at = time.Now()
+	r.ownAfter, r.at = u.ownBytes(), time.Now()
 	return r
 }
 
@@ -62,29 +62,39 @@ func (r reading) since(last reading) pace.Sample {
 	}
 }
 
-// ownTraffic returns all that uploads have put on the line, and the delay of those that have
-// sent since it was last called.
-func (u *uploads) ownTraffic() (bytes int64, delay time.Duration) {
+// countSent is the port's meter. quic-go's own count will not do: on a busy processor it runs
+// a whole sample ahead of the line, and the bytes would then pass for the household's.
+func (u *uploads) countSent(to netip.AddrPort, bytes int) {
+	if bytes <= pace.PerPacket {
+		return // an acknowledgement, which the governor allows for already
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if !slices.ContainsFunc(u.askers, func(a *asker) bool { return a.ownLink && a.addr.Addr() == to.Addr() }) {
+		u.own += int64(bytes)
+	}
+}
+
+func (u *uploads) ownBytes() int64 {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.own
+}
+
+// queueDelay is that of the uploads that have sent over the line since it was last called.
+func (u *uploads) queueDelay() time.Duration {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	var delays []time.Duration
 	for _, a := range u.askers {
-		sent := a.newlySent()
-		if u.own += sent; sent >= limitedWrite/4 {
-			stats := a.conn.ConnectionStats()
+		stats := a.conn.ConnectionStats()
+		if !a.ownLink && stats.BytesSent-a.sampled >= limitedWrite/4 {
 			delays = append(delays, stats.SmoothedRTT-stats.MinRTT)
 		}
+		a.sampled = stats.BytesSent
 	}
-	if delays != nil {
-		delay = slices.Min(delays) // a queue on our own line delays them all
-	}
-	return u.own, delay
-}
-
-func (a *asker) newlySent() int64 {
-	before := a.counted
-	if a.counted = a.conn.ConnectionStats().BytesSent; a.ownLink {
+	if delays == nil {
 		return 0
 	}
-	return int64(a.counted - before)
+	return slices.Min(delays) // a queue on our own line delays them all
 }

@@ -65,13 +65,14 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 	}
 	n.config.Store(&config)
 	n.watched = &watched{env: env, config: &n.config}
+	n.uploads = newUploads(env, &n.config)
 	if n.state, n.key, err = openState(env.StateDir); err != nil {
 		return nil, err
 	}
 	n.id = keys.IDOf(keys.PublicOf(n.key))
 	n.roster = loadRoster(n.state, n.secret)
 	if n.bans, err = loadBans(n.state); err == nil {
-		n.port, err = port.Open(config.Port, n.secret, n.key, n.Admits)
+		n.port, err = port.Open(config.Port, n.secret, n.key, n.Admits, n.uploads.countSent)
 	}
 	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, syscall.EACCES) && config.Port < 1024 {
 		err = fmt.Errorf("UDP port %d is in use or reserved: stop the program that has it, or change 'option port' in the overlay section", config.Port)
@@ -85,7 +86,6 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 	n.node = lookup.New([20]byte(nodeID[:]), n)
 	n.database = &distance.Database{Source: func() string { return n.config.Load().Database }, Folder: n.Cache.Folder}
 	n.meter = distance.NewMeter(n.database)
-	n.uploads = newUploads(env, &n.config)
 	n.troubles.checkBuffer(n.port.ReceiveBuffer())
 
 	n.ctx, n.stop = context.WithCancel(context.Background())

@@ -45,7 +45,7 @@ type asker struct {
 	free    bool // it is on a link of the cell's own, where the limits for the line do not hold
 	limits  *limits
 
-	counted uint64 // of its connection's bytes; guarded by the lock of uploads
+	sampled uint64 // of its connection's bytes; guarded by the lock of uploads
 }
 
 // limits are one member's, over all its connections.
@@ -70,7 +70,7 @@ type uploads struct {
 	askers    []*asker
 	limits    *simplelru.LRU[ID, *limits]
 	running   int
-	own       int64 // bytes that uploads have put on the line, as far as they are counted
+	own       int64 // bytes that the kernel has taken from us for the line
 	governor  pace.Governor
 	lastAsked time.Time
 }
@@ -120,7 +120,6 @@ func (u *uploads) dismiss(a *asker) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.askers = slices.DeleteFunc(u.askers, a.is)
-	u.own += a.newlySent()
 }
 
 func (u *uploads) expel(id ID) {

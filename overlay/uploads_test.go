@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -60,4 +61,24 @@ func TestASlowReadingDoesNotBlameTheHousehold(t *testing.T) {
 			t.Fatalf("uploads yield to themselves after sample %d", i)
 		}
 	}
+}
+
+func TestOnlyPayloadForTheLineIsOurs(t *testing.T) {
+	overLine, overLink := netip.MustParseAddrPort("198.51.100.7:4747"), netip.MustParseAddrPort("10.0.0.7:4747")
+	u := &uploads{askers: []*asker{{addr: overLine}, {addr: overLink, ownLink: true}}}
+	u.countSent(overLine, 1000)
+	u.countSent(netip.MustParseAddrPort("198.51.100.8:4747"), 200) // its NAT has moved it
+	u.countSent(overLink, 4000)
+	u.countSent(overLine, 50)
+	if got := u.ownBytes(); got != 1200 {
+		t.Errorf("%d bytes count as ours, want 1200", got)
+	}
+}
+
+func TestAnUploadIsMetered(t *testing.T) {
+	holder := joined(t).withFilm()
+	viewer := joined(t, holder)
+	viewer.originDown.Store(true)
+	eventually(t, "the viewer has the film", viewer.watch)
+	eventually(t, "its bytes are counted", func() bool { return holder.n().uploads.ownBytes() >= int64(len(film)) })
 }

@@ -36,7 +36,7 @@ func (r *router) Met(c Contact)                          { r.met <- c }
 func (r *router) Opened()                                { r.opened <- struct{}{} }
 
 func newRouter(t *testing.T, secret keys.Secret, id byte) *router {
-	p, err := port.Open(0, secret, ed25519.NewKeyFromSeed([]byte{id, 31: 0}), nil)
+	p, err := port.Open(0, secret, ed25519.NewKeyFromSeed([]byte{id, 31: 0}), nil, func(netip.AddrPort, int) {})
 	if err != nil {
 		t.Fatal(err)
 	}

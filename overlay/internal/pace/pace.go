@@ -21,9 +21,9 @@ const (
 	unseen = 32 << 10
 	// lag is how long a busy processor may keep them from the line, which a fast upload feels.
 	lag = 5 * time.Millisecond
-	// So much of each packet is not held against anyone. It covers headers, and the
-	// acknowledgements of a download.
-	perPacket = 100
+	// PerPacket bytes of each packet are not held against anyone. They cover headers, and
+	// the acknowledgements of a download.
+	PerPacket = 100
 	// Our own packets have at most ownHeader bytes around at most ownPayload. Allowed
 	// any more, a fast upload would hide a video call.
 	ownHeader  = 70
@@ -50,7 +50,6 @@ type Sample struct {
 // A Governor decides the speed of uploads. The zero value is ready.
 type Governor struct {
 	excess   float64 // of the household's bytes over quiet
-	unsent   float64 // of our own, that the last sample counted and the line did not
 	yielding time.Duration
 	limit    float64 // by the delay; zero for none
 	standing time.Duration
@@ -76,9 +75,7 @@ func (g *Governor) Limit() float64 {
 // Observe takes the next sample.
 func (g *Governor) Observe(s Sample) {
 	ownPackets, speed := min(s.Packets, s.Own/ownPayload), float64(s.Own)/s.Took.Seconds()
-	household := float64(s.Bytes - perPacket*(s.Packets-ownPackets) - ownHeader*ownPackets - s.Own)
-	// Whatever the delay says, a busy processor may have kept those back until now.
-	household, g.unsent = household-min(g.unsent, max(household, 0)), float64(max(s.Own-s.Bytes, 0))
+	household := float64(s.Bytes - PerPacket*(s.Packets-ownPackets) - ownHeader*ownPackets - s.Own)
 	g.excess = g.excess + household - quiet*s.Took.Seconds()
 	// Credit is for our own queue alone, which shows as delay; a silent household earns none.
 	g.excess = max(g.excess, -min(queued, float64(2*s.Own), unseen+2*speed*(s.Delay+lag).Seconds()))

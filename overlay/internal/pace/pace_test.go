@@ -132,26 +132,3 @@ func TestAStandingQueueIsDrainedNowAndThen(t *testing.T) {
 		}
 	}
 }
-
-func TestOurOwnLateBytesAreNotTheHouseholds(t *testing.T) {
-	const late = 200 << 10 // as much as quic-go queues
-	sample := func(own, left int64) Sample {
-		packets := left / ownPayload
-		return Sample{Took: 250 * time.Millisecond, Own: own, Packets: packets, Bytes: left + packets*ownHeader}
-	}
-	var g Governor
-	g.Observe(sample(300<<10, 300<<10-late))
-	if g.Observe(sample(0, late)); g.Yielding() {
-		t.Error("it yields to its own upload")
-	}
-	if g.Observe(sample(0, late)); !g.Yielding() {
-		t.Error("the same bytes are excused twice")
-	}
-
-	g = Governor{}
-	g.Observe(sample(300<<10, 300<<10-late))
-	g.Observe(sample(0, 0))
-	if g.Observe(sample(0, late)); !g.Yielding() {
-		t.Error("bytes that never left excuse the household's, later")
-	}
-}

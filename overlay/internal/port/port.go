@@ -33,9 +33,12 @@ type Port struct {
 	senders *simplelru.LRU[netip.AddrPort, *rate.Limiter]
 }
 
+// A Meter is told of QUIC's bytes as the kernel takes them. It holds up all sending.
+type Meter func(to netip.AddrPort, bytes int)
+
 // Open listens on every address of both families. Zero picks a free number. Only
 // routers that admit accepts get a connection.
-func Open(number uint16, secret keys.Secret, key ed25519.PrivateKey, admit func(keys.ID) bool) (_ *Port, err error) {
+func Open(number uint16, secret keys.Secret, key ed25519.PrivateKey, admit func(keys.ID) bool, sent Meter) (_ *Port, err error) {
 	p := &Port{}
 	if p.tls, err = keys.TLS(secret, key, admit); err != nil {
 		return nil, err
@@ -45,7 +48,7 @@ func Open(number uint16, secret keys.Secret, key ed25519.PrivateKey, admit func(
 	p.senders, _ = simplelru.NewLRU[netip.AddrPort, *rate.Limiter](maxSenders, nil) // or a size below one
 
 	ids := newTaggedIDs(secret)
-	if p.socket, err = listen(number, ids.admits); err != nil {
+	if p.socket, err = listen(number, ids.admits, sent); err != nil {
 		return nil, err
 	}
 	p.transport = &quic.Transport{Conn: p.socket, ConnectionIDGenerator: ids, DisableVersionNegotiationPackets: true}

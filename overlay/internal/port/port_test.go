@@ -15,7 +15,6 @@ import (
 	"slices"
 	"testing"
 	"time"
-	"unsafe"
 
 	"github.com/quic-go/quic-go"
 	"golang.org/x/net/ipv4"
@@ -29,8 +28,10 @@ func keyOf(n byte) ed25519.PrivateKey { return ed25519.NewKeyFromSeed([]byte{n, 
 
 const banned = 66
 
+func unmetered(netip.AddrPort, int) {}
+
 func open(t testing.TB, secret keys.Secret, key byte) *Port {
-	p, err := Open(0, secret, keyOf(key), func(id keys.ID) bool { return id != keys.IDOf(keys.PublicOf(keyOf(banned))) })
+	p, err := Open(0, secret, keyOf(key), func(id keys.ID) bool { return id != keys.IDOf(keys.PublicOf(keyOf(banned))) }, unmetered)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -190,7 +191,7 @@ func FuzzUnseal(f *testing.F) {
 
 func TestABurstIsSplitAndEachPacketJudged(t *testing.T) {
 	ids := newTaggedIDs(keys.Secret{1})
-	s, err := listen(0, ids.admits)
+	s, err := listen(0, ids.admits, unmetered)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -228,7 +229,8 @@ func TestABurstIsSplitAndEachPacketJudged(t *testing.T) {
 func TestSending(t *testing.T) {
 	for _, address := range []string{"127.0.0.1", "::ffff:127.0.0.1", "::1", "::1%lo"} {
 		t.Run(address, func(t *testing.T) {
-			s, host := open(t, keys.NewSecret(), 1).socket, netip.MustParseAddr(address)
+			s, host, metered := open(t, keys.NewSecret(), 1).socket, netip.MustParseAddr(address), map[netip.AddrPort]int{}
+			s.sent = func(to netip.AddrPort, n int) { metered[to] += n }
 			receiver, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(host, 0)))
 			if err != nil {
 				t.Skip("this machine has no such address:", err)
@@ -252,6 +254,9 @@ func TestSending(t *testing.T) {
 			if _, _, err := s.WriteMsgUDP([]byte("late"), nil, to); !errors.Is(err, net.ErrClosed) {
 				t.Errorf("a closed socket: %v", err)
 			}
+			if len(metered) != 1 || metered[AddrOf(to)] != 5 {
+				t.Errorf("the meter has %v, want only the 5 bytes that left", metered)
+			}
 		})
 	}
 }
@@ -260,11 +265,7 @@ func TestABurstLeavesAsPackets(t *testing.T) {
 	if runtime.GOARCH == "mips" {
 		t.Skip("QEMU cannot send a burst")
 	}
-	control := make([]byte, unix.CmsgSpace(2))
-	header := (*unix.Cmsghdr)(unsafe.Pointer(&control[0]))
-	header.Level, header.Type = unix.SOL_UDP, unix.UDP_SEGMENT
-	header.SetLen(unix.CmsgLen(2))
-	binary.NativeEndian.PutUint16(control[unix.CmsgLen(0):], 3)
+	control := controlMessage(unix.SOL_UDP, unix.UDP_SEGMENT, binary.NativeEndian.AppendUint16(nil, 3))
 	receiver := loopback(t)
 	if _, _, err := open(t, keys.NewSecret(), 1).socket.WriteMsgUDP([]byte("onetwo3"), control, receiver.LocalAddr().(*net.UDPAddr)); err != nil {
 		t.Fatal(err)

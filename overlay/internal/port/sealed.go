@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"net"
 	"net/netip"
-	"unsafe"
 
 	"golang.org/x/crypto/chacha20poly1305"
 	"golang.org/x/sys/unix"
@@ -113,11 +112,7 @@ func (p *Port) OpenFor(addr netip.AddrPort) {
 		return
 	}
 	const hops = 2
-	option := make([]byte, unix.CmsgSpace(4))
-	header := (*unix.Cmsghdr)(unsafe.Pointer(&option[0]))
-	header.Level, header.Type = unix.IPPROTO_IP, unix.IP_TTL
-	header.SetLen(unix.CmsgLen(4))
-	binary.NativeEndian.PutUint32(option[unix.CmsgLen(0):], hops)
+	option := controlMessage(unix.IPPROTO_IP, unix.IP_TTL, binary.NativeEndian.AppendUint32(nil, hops))
 	// quic-go has no way to pass the option on. One more writer does it no harm.
 	_, _, _ = p.socket.WriteMsgUDPAddrPort(p.sealed(Nothing, nil), option, addr)
 }

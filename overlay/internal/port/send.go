@@ -13,7 +13,9 @@ import (
 // the kernel busy for long enough that the scheduler would hand our work to another thread.
 func (s *socket) WriteMsgUDP(packets, control []byte, to *net.UDPAddr) (n, controlLength int, err error) {
 	if to.Zone != "" { // package net has the interfaces' numbers
-		return s.UDPConn.WriteMsgUDP(packets, control, to)
+		n, controlLength, err = s.UDPConn.WriteMsgUDP(packets, control, to)
+		s.sent(AddrOf(to), n)
+		return n, controlLength, err
 	}
 	data := unix.Iovec{Base: unsafe.SliceData(packets)}
 	data.SetLen(len(packets))
@@ -24,6 +26,9 @@ func (s *socket) WriteMsgUDP(packets, control []byte, to *net.UDPAddr) (n, contr
 	var failure unix.Errno
 	err = s.raw.Write(func(fd uintptr) (done bool) {
 		_, _, failure = unix.RawSyscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&message)), 0)
+		if failure == 0 {
+			s.sent(AddrOf(to), len(packets)) // under the socket's lock, so one burst at most is uncounted
+		}
 		return failure != unix.EAGAIN
 	})
 	if err == nil && failure != 0 {
@@ -45,4 +50,14 @@ func kernelAddress(to *net.UDPAddr) (*byte, uint32) {
 	}
 	raw := &unix.RawSockaddrInet6{Family: unix.AF_INET6, Port: port, Addr: addr.Addr().As16()}
 	return (*byte)(unsafe.Pointer(raw)), unix.SizeofSockaddrInet6
+}
+
+// controlMessage sets an option for one send alone.
+func controlMessage(level, option int32, value []byte) []byte {
+	message := make([]byte, unix.CmsgSpace(len(value)))
+	header := (*unix.Cmsghdr)(unsafe.Pointer(&message[0]))
+	header.Level, header.Type = level, option
+	header.SetLen(unix.CmsgLen(len(value)))
+	copy(message[unix.CmsgLen(0):], value)
+	return message
 }

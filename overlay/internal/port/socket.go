@@ -16,6 +16,7 @@ type socket struct {
 	*net.UDPConn
 	raw    syscall.RawConn
 	admits func(packet []byte) bool
+	sent   Meter
 
 	// Of quic-go's reading goroutine alone.
 	buffer        [64 << 10]byte
@@ -31,13 +32,13 @@ type burst struct {
 	size    int
 }
 
-func listen(number uint16, admits func([]byte) bool) (*socket, error) {
+func listen(number uint16, admits func([]byte) bool, sent Meter) (*socket, error) {
 	conn, err := net.ListenUDP("udp", &net.UDPAddr{Port: int(number)})
 	if err != nil {
 		return nil, err
 	}
 	raw, _ := conn.SyscallConn() // it fails only for no socket
-	s := &socket{UDPConn: conn, raw: raw, admits: admits}
+	s := &socket{UDPConn: conn, raw: raw, admits: admits, sent: sent}
 	s.withDescriptor(func(fd int) { _ = unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_GRO, 1) }) // or they come one by one
 	return s, nil
 }
