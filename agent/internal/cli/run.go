@@ -11,6 +11,7 @@ import (
 
 	"rbhorst/agent"
 	"rbhorst/agent/internal/config"
+	"rbhorst/agent/internal/thrift"
 )
 
 func (a *app) runCommand() *cobra.Command {
@@ -39,9 +40,7 @@ SIGHUP reloads the file.`,
 			if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
 				return err
 			}
-			if os.Getenv("GOGC") == "" {
-				paceCollector(0)
-			}
+			thrift.Start(cmd.Context())
 
 			return agent.Run(cmd.Context(), agent.Options{
 				ConfigFile: a.configFile, Version: a.Version, Built: a.Date, Reloads: reload,
