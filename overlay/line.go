@@ -17,11 +17,12 @@ const (
 )
 
 // govern watches the line for as long as neighbours keep asking.
-func (u *uploads) govern(ctx context.Context) {
+func (n *neighbourhood) govern(ctx context.Context) {
+	u := n.uploads
 	for u.asked.await(ctx, math.MaxInt64) {
-		last := u.readLine()
+		last := n.readLine()
 		for watching := true; watching && sleep(ctx, sampleEvery); {
-			now := u.readLine()
+			now := n.readLine()
 			sample := now.since(last)
 			last = now
 
@@ -43,13 +44,14 @@ type reading struct {
 	at                  time.Time
 	bytes, packets      int64
 	ownBefore, ownAfter int64
+	queued              int64
 	delay               time.Duration
 }
 
-func (u *uploads) readLine() (r reading) {
-	r.delay, r.ownBefore = u.queueDelay(), u.ownBytes()
-	r.bytes, r.packets = u.env.Network.Sent()
-	r.ownAfter, r.at = u.ownBytes(), time.Now()
+func (n *neighbourhood) readLine() (r reading) {
+	r.delay, r.ownBefore, r.queued = n.uploads.queueDelay(), n.uploads.ownBytes(), int64(n.port.Queued())
+	r.bytes, r.packets = n.Network.Sent()
+	r.ownAfter, r.at = n.uploads.ownBytes(), time.Now()
 	return r
 }
 
@@ -58,7 +60,7 @@ func (u *uploads) readLine() (r reading) {
 func (r reading) since(last reading) pace.Sample {
 	return pace.Sample{
 		Took: r.at.Sub(last.at), Bytes: r.bytes - last.bytes, Packets: r.packets - last.packets,
-		Own: r.ownAfter - last.ownBefore, Delay: r.delay,
+		Own: r.ownAfter - last.ownBefore, Queued: r.queued, Delay: r.delay,
 	}
 }
 

@@ -90,7 +90,7 @@ func openNeighbourhood(env Environment, config Config) (_ *neighbourhood, err er
 
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	for _, loop := range []func(context.Context){
-		n.receive, n.node.Run, n.serve, n.uploads.govern,
+		n.receive, n.node.Run, n.serve, n.govern,
 		n.upkeep, n.keepAnchored, n.keepMapped, n.keepDatabase, n.keepSaved,
 		n.review, n.announceNew, n.briefNewcomers, n.sweep, n.keepNearest,
 	} {

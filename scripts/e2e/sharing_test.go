@@ -286,6 +286,22 @@ func TestUploadsBackOffWhileTheHouseholdSends(t *testing.T) {
 	b.awaitHolders(video, a)
 }
 
+func TestUploadsDoNotYieldToTheirQueueInAFastShaper(t *testing.T) {
+	r := newRegion(t)
+	isp, film := r.newISP(), r.film("/v.mp4", 24*mib)
+	a := r.settle("a", isp, lab.Access{Shared: true, Uplink: 80e6}, nil)
+	b := r.settle("b", isp, lab.Access{Shared: true}, a)
+	a.rbhorst("fetch", video)
+	b.awaitHolders(video, a)
+
+	body := b.open(video)
+	for at := int64(0); at < film.Size; at += 4 * mib {
+		expectBytes(t, body, film, at, at+4*mib)
+		must.Equal(t, "a yields", a.status().Overlay.Yielding, false)
+	}
+	must.AtLeast(t, "a's uploads", a.uploaded(), 4*mib)
+}
+
 func TestWithUDPBlockedThereIsOneLogLine(t *testing.T) {
 	r := newRegion(t)
 	isp, film := r.newISP(), r.film("/v.mp4", mib)

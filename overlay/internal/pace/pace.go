@@ -15,9 +15,9 @@ const (
 	// burst bytes ahead of that: a video call does at once, a page request never.
 	quiet = 24 << 10
 	burst = 48 << 10
-	// queued allows for our own bytes that are counted before the line sends them.
-	// Up to unseen of them need not show as delay yet.
-	queued = 128 << 10
+	// A tunnel or a driver may hold up to hidden of our bytes that the kernel no longer lists
+	// as queued, and the line has yet to count. Up to unseen of them need not show as delay.
+	hidden = 128 << 10
 	unseen = 32 << 10
 	// lag is how long a busy processor may keep them from the line, which a fast upload feels.
 	lag = 5 * time.Millisecond
@@ -44,6 +44,7 @@ type Sample struct {
 	Took           time.Duration
 	Bytes, Packets int64         // that left by the line, anyone's
 	Own            int64         // of those, the payload of uploads
+	Queued         int64         // at least as many of ours as the kernel holds at the end
 	Delay          time.Duration // the least that any upload's round trip has grown by
 }
 
@@ -77,8 +78,9 @@ func (g *Governor) Observe(s Sample) {
 	ownPackets, speed := min(s.Packets, s.Own/ownPayload), float64(s.Own)/s.Took.Seconds()
 	household := float64(s.Bytes - PerPacket*(s.Packets-ownPackets) - ownHeader*ownPackets - s.Own)
 	g.excess = g.excess + household - quiet*s.Took.Seconds()
-	// Credit is for our own queue alone, which shows as delay; a silent household earns none.
-	g.excess = max(g.excess, -min(queued, float64(2*s.Own), unseen+2*speed*(s.Delay+lag).Seconds()))
+	// Credit is for our own queue alone; a silent household earns none.
+	credit := max(float64(s.Queued), min(hidden, float64(2*s.Own), unseen+2*speed*(s.Delay+lag).Seconds()))
+	g.excess = max(g.excess, -credit)
 	if g.yielding -= s.Took; g.excess > burst {
 		g.yielding, g.excess = holdOff, burst
 	}

@@ -55,8 +55,11 @@ func TestQuietHousehold(t *testing.T) {
 	queuing.Own, queuing.Delay, draining.Own = full.Own+90<<10, 90*time.Millisecond, full.Own-90<<10
 	early, late := upload(200*mbit), upload(8*mbit)
 	early.Own, late.Own = early.Own+160<<10, late.Own-160<<10
+	filling, shaped, emptying := uploadIn(100*mbit, 9000, 42), uploadIn(100*mbit, 9000, 42), uploadIn(50*mbit, 9000, 42)
+	filling.Own, filling.Queued, shaped.Queued, emptying.Own = filling.Own+400<<10, 400<<10, 400<<10, emptying.Own-400<<10
 	for name, samples := range map[string][]Sample{
 		"a late send queue":     {early, late, idle},
+		"a fast shaper's queue": {filling, shaped, emptying},
 		"idle":                  {idle},
 		"uploads":               {upload(100 * mbit)},
 		"the largest headers":   {uploadIn(100*mbit, 1200, 70)},
@@ -90,6 +93,17 @@ func TestYieldsToACallAndRecovers(t *testing.T) {
 		if run(&g, tick, upload(Floor)); g.Yielding() || !math.IsInf(g.Limit(), 1) {
 			t.Errorf("%s: the limit is %.0f after the call", name, g.Limit())
 		}
+	}
+}
+
+func TestACallIsNoticedOnceOurQueueHasDrained(t *testing.T) {
+	var g Governor
+	full := upload(16 * mbit)
+	full.Queued = 1 << 20
+	run(&g, time.Minute, full)
+	g.Observe(upload(16 * mbit))
+	if !run(&g, time.Second, sum(upload(16*mbit), call())) {
+		t.Error("a queue that is gone still excuses the household's bytes")
 	}
 }
 

@@ -92,6 +92,16 @@ func (p *Port) ReceiveBuffer() (size int) {
 	return size / 2 // the other half is the kernel's bookkeeping
 }
 
+// Queued returns at least how many of the port's bytes wait in the kernel to be sent, as they
+// do behind a traffic shaper.
+func (p *Port) Queued() (bytes int) {
+	p.socket.withDescriptor(func(fd int) {
+		size, _ := unix.IoctlGetUint32(fd, unix.SIOCOUTQ) // every UDP socket answers
+		bytes = int(size)
+	})
+	return bytes
+}
+
 // Dial connects to a member.
 func (p *Port) Dial(ctx context.Context, to netip.AddrPort) (*quic.Conn, error) {
 	return p.transport.Dial(ctx, net.UDPAddrFromAddrPort(to), p.tls, quicSettings())
